@@ -1,0 +1,1 @@
+"""The client library of Basepoint, a real-time economic dispatch service."""

@@ -1,0 +1,1 @@
+"""The Basepoint service. Its modules are private: programs import `basepoint`."""

@@ -1,0 +1,1 @@
+"""Curves, plants, one period's problem and the checker, in plain Python."""

@@ -1,0 +1,1 @@
+"""The gRPC server, its worker pool, access control and metrics."""

@@ -1,0 +1,1 @@
+"""Plants, ramp state and the record of dispatches, on SQLite or PostgreSQL."""

@@ -1,0 +1,24 @@
+"""The standard test systems, which are kept beside the checkout and not in it."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+CASES = ROOT.parent / "shared" / "cases"
+needs_cases = pytest.mark.skipif(
+    not CASES.is_dir(), reason="the standard test systems are not in ../shared/cases"
+)
+
+
+def entries(file):
+    """The entries of dispatch.json, fronts.json or schedules.json, as pytest parameters."""
+    if not CASES.is_dir():
+        return [pytest.param(None, marks=needs_cases, id="missing")]
+    return [pytest.param(e, id=e["name"]) for e in json.loads((CASES / file).read_text())]
+
+
+def case_plant(name):
+    """A plant file, as a dictionary."""
+    return json.loads((CASES / "plants" / f"{name}.json").read_text())
