@@ -1,0 +1,1 @@
+"""The generated messages and stubs of the `basepoint.v1` contract."""
