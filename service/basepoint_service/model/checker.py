@@ -1,0 +1,160 @@
+"""Prices a dispatch on the true curves and tests every constraint.
+
+It shares no code with the solvers' kernels. It does not trust an offer's `reach` or `allowed`
+either: ramps, limits, zones and licences are tested from their own figures.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from basepoint_service.model.intervals import nearest, without
+from basepoint_service.model.plant import Fuel, Unit
+from basepoint_service.model.problem import Mode, Offer, Problem, Quantity
+
+TOLERANCE_MW = 1e-6
+EMISSION_TOLERANCE = 1e-9
+"""A cap or a licence holds to this share of its size."""
+
+
+class Violation(NamedTuple):
+    """A broken constraint. `amount` is above zero, and `limit` is the figure that was passed."""
+
+    constraint: str
+    amount: float
+    limit: float
+    unit_id: str = ""
+    pollutant: str = ""
+
+
+class UnitFigures(NamedTuple):
+    """What one unit burns, emits and offers. An offline unit has no fuel."""
+
+    mw: float
+    fuel: Fuel | None
+    cost_per_hour: float | None
+    heat_gj_per_hour: float | None
+    emissions: dict[str, float]
+    reserve_mw: float
+
+
+class Checked(NamedTuple):
+    """A dispatch's true figures. Cost or heat is None unless every running unit has it."""
+
+    units: list[UnitFigures]
+    objective: float
+    cost_per_hour: float | None
+    heat_gj_per_hour: float | None
+    emissions: dict[str, float]
+    loss_mw: float
+    imbalance_mw: float
+    reserve_mw: float
+    violations: list[Violation]
+
+
+class NotFiniteError(ValueError):
+    """A setpoint, or a figure that follows from it, is NaN or infinite."""
+
+
+def check(problem: Problem, outputs_mw: Sequence[float]) -> Checked:
+    """The figures of `outputs_mw`, which are in the plant's order, and all that they break."""
+    if not all(map(math.isfinite, outputs_mw)):
+        raise NotFiniteError("a setpoint is not a finite number")
+    quantity = problem.objective.quantity
+    units: list[UnitFigures] = []
+    violations: list[Violation] = []
+    emissions = {pollutant.name: 0.0 for pollutant in problem.plant.pollutants}
+    for unit, offer, mw in zip(problem.plant.units, problem.offers, outputs_mw, strict=True):
+        figures = _price(unit, offer, mw, by_heat=quantity is Quantity.HEAT)
+        units.append(figures)
+        violations += _unit_violations(unit, offer, figures, problem.interval_min)
+        for name, amount in figures.emissions.items():
+            emissions[name] += amount
+
+    running = [figures for figures in units if figures.fuel]
+    cost = _total([figures.cost_per_hour for figures in running])
+    heat = _total([figures.heat_gj_per_hour for figures in running])
+    objective = cost if quantity is Quantity.COST else heat if quantity is Quantity.HEAT else 0.0
+    if objective is None:
+        raise ValueError(f"the plant's curves do not give its {quantity.value}")
+    for name, price in problem.objective.emission_prices.items():
+        objective += price * emissions[name]
+    loss_mw = problem.losses.total_mw(np.asarray(outputs_mw)) if problem.losses else 0.0
+    if not math.isfinite(objective + loss_mw + sum(emissions.values()) + (cost or 0) + (heat or 0)):
+        raise NotFiniteError("a curve has no finite value at its setpoint")
+
+    imbalance_mw = math.fsum(outputs_mw) - loss_mw - problem.demand_mw
+    reserve_mw = sum([figures.reserve_mw for figures in running], 0.0)
+    violations[:0] = _plant_violations(problem, imbalance_mw, reserve_mw, emissions)
+    return Checked(
+        units, objective, cost, heat, emissions, loss_mw, imbalance_mw, reserve_mw, violations
+    )
+
+
+def _total(amounts: list[float | None]) -> float | None:
+    return None if None in amounts else math.fsum(amounts)  # type: ignore[arg-type]
+
+
+def _price(unit: Unit, offer: Offer, mw: float, by_heat: bool) -> UnitFigures:
+    if offer.mode is Mode.OFFLINE:
+        return UnitFigures(mw, None, 0.0, None, {}, 0.0)
+    fuel = unit.fuel_at(mw, by_heat)
+    burn, factor = fuel.curve.value(mw), fuel.cost_factor
+    return UnitFigures(
+        mw,
+        fuel,
+        None if factor is None else burn * factor,
+        burn if fuel.gives_heat else None,
+        {emission.pollutant: emission.curve.value(mw) for emission in unit.emissions},
+        offer.reserve_mw(mw),
+    )
+
+
+def _exceeds(amount: float, limit: float) -> bool:
+    return amount - limit > EMISSION_TOLERANCE * abs(limit) + 1e-12
+
+
+def _plant_violations(
+    problem: Problem, imbalance_mw: float, reserve_mw: float, emissions: dict[str, float]
+) -> Iterator[Violation]:
+    if problem.reserve_mw - reserve_mw > TOLERANCE_MW:
+        yield Violation("reserve", problem.reserve_mw - reserve_mw, problem.reserve_mw)
+    if abs(imbalance_mw) > TOLERANCE_MW:
+        yield Violation("balance", abs(imbalance_mw), problem.demand_mw)
+    for name, cap in problem.caps.items():
+        if _exceeds(emissions[name], cap):
+            yield Violation("emission_cap", emissions[name] - cap, cap, pollutant=name)
+
+
+def _unit_violations(
+    unit: Unit, offer: Offer, figures: UnitFigures, interval_min: float
+) -> Iterator[Violation]:
+    """An offline or fixed unit that is told to move counts as breaking its ramp."""
+    mw = figures.mw
+    if offer.mode is Mode.OFFLINE:
+        if mw != 0:
+            yield Violation("ramp", abs(mw), 0.0, unit.id)
+        return
+    if offer.start_mw is not None:
+        lowest = highest = offer.start_mw
+        if offer.mode is Mode.DISPATCHABLE:
+            lowest -= offer.ramp_down_mw_per_min * interval_min
+            highest += offer.ramp_up_mw_per_min * interval_min
+        if not lowest - TOLERANCE_MW <= mw <= highest + TOLERANCE_MW:
+            yield _outside("ramp", unit, mw, lowest, highest)
+    if not offer.min_mw - TOLERANCE_MW <= mw <= offer.max_mw + TOLERANCE_MW:
+        yield _outside("capacity", unit, mw, offer.min_mw, offer.max_mw)
+    for emission in unit.emissions:
+        amount, limit = figures.emissions[emission.pollutant], emission.limit
+        if limit is not None and _exceeds(amount, limit):
+            yield Violation("emission_limit", amount - limit, limit, unit.id, emission.pollutant)
+    if any(low + TOLERANCE_MW < mw < high - TOLERANCE_MW for low, high in unit.zones):
+        edge = nearest(without(((-math.inf, math.inf),), unit.zones), mw)
+        yield Violation("zone", abs(mw - edge), edge, unit.id)
+
+
+def _outside(constraint: str, unit: Unit, mw: float, low: float, high: float) -> Violation:
+    edge = low if mw < low else high
+    return Violation(constraint, abs(mw - edge), edge, unit.id)

@@ -1,0 +1,115 @@
+"""A plant, as its definition gives it. Everything here has already been validated."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from basepoint_service.model.curve import Curve
+from basepoint_service.model.intervals import Intervals, intersection
+from basepoint_service.model.licence import licensed_outputs
+
+
+@dataclass(frozen=True, slots=True)
+class Fuel:
+    """One fuel over a closed range of outputs. Its curve gives heat in GJ/h or cost per hour."""
+
+    name: str
+    from_mw: float
+    to_mw: float
+    curve: Curve
+    gives_heat: bool = False
+    price_per_gj: float | None = None
+
+    @property
+    def cost_factor(self) -> float | None:
+        """What turns the curve's value into cost per hour. None for heat with no price."""
+        return self.price_per_gj if self.gives_heat else 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Emission:
+    pollutant: str
+    curve: Curve
+    limit: float | None = None
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A generating unit. A ramp rate with no limit is infinite. Zones are open intervals."""
+
+    id: str
+    min_mw: float
+    max_mw: float
+    fuels: tuple[Fuel, ...]
+    ramp_up_mw_per_min: float = math.inf
+    ramp_down_mw_per_min: float = math.inf
+    zones: tuple[tuple[float, float], ...] = ()
+    emissions: tuple[Emission, ...] = ()
+
+    @cached_property
+    def licensed(self) -> Intervals:
+        """The outputs within the unit's limits that keep every licence. Zones are not removed."""
+        outputs: Intervals = ((self.min_mw, self.max_mw),)
+        for emission in self.emissions:
+            if emission.limit is not None:
+                kept = licensed_outputs(emission.curve, emission.limit, self.min_mw, self.max_mw)
+                outputs = intersection(outputs, kept)
+        return outputs
+
+    def fuel_at(self, mw: float, by_heat: bool = False) -> Fuel:
+        """The cheapest fuel that covers `mw`, or the one that needs least heat.
+
+        Beyond the unit's limits it is the fuel that applies at the nearer limit.
+        """
+        if len(self.fuels) == 1:
+            return self.fuels[0]
+        at_mw = min(max(mw, self.min_mw), self.max_mw)
+
+        def burn(fuel: Fuel) -> float:
+            factor = None if by_heat else fuel.cost_factor
+            return fuel.curve.value(at_mw) * (1.0 if factor is None else factor)
+
+        return min((fuel for fuel in self.fuels if fuel.from_mw <= at_mw <= fuel.to_mw), key=burn)
+
+
+@dataclass(frozen=True, slots=True)
+class Pollutant:
+    name: str
+    unit: str = ""
+    cap: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Kron's formula, P'BP + b0'P + b00, with B symmetric. `b` is None where losses are linear.
+
+    A penalty factor f is the linear loss b0 = 1 - 1/f.
+    """
+
+    b: NDArray[np.float64] | None
+    b0: NDArray[np.float64]
+    b00_mw: float = 0.0
+
+    def total_mw(self, outputs_mw: NDArray[np.float64]) -> float:
+        per_mw = self.b0 if self.b is None else self.b @ outputs_mw + self.b0
+        return float(per_mw @ outputs_mw) + self.b00_mw
+
+    def incremental(self, outputs_mw: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The loss added by one more MW from each unit."""
+        return self.b0 if self.b is None else 2 * (self.b @ outputs_mw) + self.b0
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """A plant compares by identity. Solvers keep what they derive from it in `prepared`."""
+
+    id: str
+    units: tuple[Unit, ...]
+    losses: Losses | None = None
+    pollutants: tuple[Pollutant, ...] = ()
+    dispatch_interval_s: float = 300.0
+    max_measurement_age_s: float = 60.0
+    prepared: dict[object, object] = field(default_factory=dict, init=False, repr=False)
