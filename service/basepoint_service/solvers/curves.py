@@ -1,0 +1,146 @@
+"""A plant's curves as flat arrays, and the kernels that evaluate them. All solvers share these."""
+
+import math
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from basepoint_service.model.curve import Curve
+from basepoint_service.model.plant import Plant
+from basepoint_service.solvers.compiled import kernel
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Records = NDArray[Any]
+Record = Any
+"""One element of a structured array. In a kernel its fields are attributes."""
+
+MAX_TERMS = 9
+
+CURVE = np.dtype(
+    [
+        ("coefficients", "f8", (MAX_TERMS,)),
+        ("terms", "i8"),
+        ("amplitude", "f8"),
+        ("frequency", "f8"),
+        ("origin_mw", "f8"),
+        ("scale", "f8"),
+        ("rate", "f8"),
+        ("first_point", "i8"),
+        ("end_point", "i8"),
+        # The sum of the terms is multiplied by factor + factor_per_mw * P. That turns a heat
+        # rate into heat, and heat into cost.
+        ("factor", "f8"),
+        ("factor_per_mw", "f8"),
+        ("from_mw", "f8"),
+        ("to_mw", "f8"),
+    ]
+)
+NO_CURVE = 0
+"""The index of a curve that is zero everywhere."""
+
+
+class CurveTable(NamedTuple):
+    """Unit i burns the least of `curves[first_fuel[i]:first_fuel[i + 1]]` that cover its output.
+
+    It emits `curves[emission[i, k]]` of the plant's pollutant k. `points` has rows of MW and value.
+    """
+
+    curves: Records
+    points: Floats
+    first_fuel: Ints
+    emission: Ints
+
+
+def curve_table(plant: Plant, by_heat: bool) -> CurveTable:
+    """The plant's curves, with fuel in GJ/h or as cost per hour. Built once for each plant.
+
+    Heat with no price stays as heat: such a unit is offline, or fuel is not in the objective.
+    """
+    key = ("curves", by_heat)
+    if key not in plant.prepared:
+        plant.prepared[key] = _flatten(plant, by_heat)
+    return cast(CurveTable, plant.prepared[key])
+
+
+def _flatten(plant: Plant, by_heat: bool) -> CurveTable:
+    points: list[tuple[float, float]] = []
+    rows = [_row(Curve(), 1.0, 0.0, 0.0, points)]
+    first_fuel = [len(rows)]
+    for unit in plant.units:
+        for fuel in sorted(unit.fuels, key=lambda fuel: (fuel.from_mw, fuel.to_mw)):
+            factor = 1.0 if by_heat or fuel.cost_factor is None else fuel.cost_factor
+            rows.append(_row(fuel.curve, factor, fuel.from_mw, fuel.to_mw, points))
+        first_fuel.append(len(rows))
+    column = {pollutant.name: k for k, pollutant in enumerate(plant.pollutants)}
+    emission = np.full((len(plant.units), len(column)), NO_CURVE, dtype=np.int64)
+    for i, unit in enumerate(plant.units):
+        for each in unit.emissions:
+            emission[i, column[each.pollutant]] = len(rows)
+            rows.append(_row(each.curve, 1.0, unit.min_mw, unit.max_mw, points))
+    return CurveTable(
+        np.array(rows, dtype=CURVE),
+        np.array(points, dtype=np.float64).reshape(-1, 2),
+        np.array(first_fuel, dtype=np.int64),
+        emission,
+    )
+
+
+def _row(
+    curve: Curve, factor: float, from_mw: float, to_mw: float, points: list[tuple[float, float]]
+) -> tuple[object, ...]:
+    valve, exponential, first_point = curve.valve, curve.exponential, len(points)
+    points += zip(curve.points_mw, curve.point_values, strict=True)
+    return (
+        curve.coefficients + (0.0,) * (MAX_TERMS - len(curve.coefficients)),
+        len(curve.coefficients),
+        *((valve.amplitude, valve.frequency, valve.origin_mw) if valve else (0.0, 0.0, 0.0)),
+        *((exponential.scale, exponential.rate) if exponential else (0.0, 0.0)),
+        first_point,
+        len(points),
+        *((0.0, factor / 1000) if curve.is_heat_rate else (factor, 0.0)),
+        from_mw,
+        to_mw,
+    )
+
+
+@kernel
+def line_at(curve: Record, points: Floats, mw: float) -> tuple[float, float]:
+    """The intercept and slope of the segment of the curve's broken line that holds `mw`."""
+    if curve.first_point == curve.end_point:
+        return 0.0, 0.0
+    k = curve.first_point + 1
+    while k < curve.end_point - 1 and points[k, 0] <= mw:
+        k += 1
+    slope = (points[k, 1] - points[k - 1, 1]) / (points[k, 0] - points[k - 1, 0])
+    return points[k - 1, 1] - slope * points[k - 1, 0], slope
+
+
+@kernel
+def curve_value(curve: Record, points: Floats, mw: float) -> float:
+    total = 0.0
+    for k in range(curve.terms - 1, -1, -1):
+        total = total * mw + curve.coefficients[k]
+    if curve.amplitude != 0:
+        total += curve.amplitude * abs(math.sin(curve.frequency * (mw - curve.origin_mw)))
+    if curve.scale != 0:
+        total += curve.scale * math.exp(curve.rate * mw)
+    intercept, slope = line_at(curve, points, mw)
+    return float((total + intercept + slope * mw) * (curve.factor + curve.factor_per_mw * mw))
+
+
+@kernel
+def fuel_value(table: CurveTable, unit: int, mw: float) -> float:
+    """The unit's cost or heat on its best fuel. Infinite where no fuel covers `mw`."""
+    least = math.inf
+    for k in range(table.first_fuel[unit], table.first_fuel[unit + 1]):
+        curve = table.curves[k]
+        if curve.from_mw <= mw <= curve.to_mw:
+            least = min(least, curve_value(curve, table.points, mw))
+    return least
+
+
+@kernel
+def emission_value(table: CurveTable, unit: int, pollutant: int, mw: float) -> float:
+    return curve_value(table.curves[table.emission[unit, pollutant]], table.points, mw)

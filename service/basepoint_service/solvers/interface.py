@@ -1,0 +1,50 @@
+"""What every solver is given, and what it hands back."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+DEFAULT_GAP = 1e-6
+SMALLEST_GAP = 1e-10
+"""Double precision cannot prove less. A smaller relative gap is read as this one."""
+ABSOLUTE_GAP = 1e-9
+"""The gap that is always allowed, so that an objective of zero can be proven."""
+
+
+def _never() -> bool:
+    return False
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    """`deadline` is on the clock of `time.monotonic`."""
+
+    deadline: float = math.inf
+    relative_gap: float = DEFAULT_GAP
+    seed: int = 0
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    is_cancelled: Callable[[], bool] = _never
+
+    def is_out_of_time(self) -> bool:
+        """Solvers ask this every few milliseconds, and then return the best that they have."""
+        return time.monotonic() >= self.deadline or self.is_cancelled()
+
+    def proves(self, objective: float, lower_bound: float | None) -> bool:
+        """Whether the bound is close enough to call the objective optimal."""
+        allowed = max(max(self.relative_gap, SMALLEST_GAP) * abs(objective), ABSOLUTE_GAP)
+        return lower_bound is not None and objective - lower_bound <= allowed
+
+
+class Answer(NamedTuple):
+    """A solver's result, which is not yet checked.
+
+    `outputs_mw` is in the plant's order, or None if nothing feasible was found. `lower_bound` is
+    proven where it is set, and infinite where it is proven that nothing is feasible.
+    """
+
+    outputs_mw: list[float] | None
+    lower_bound: float | None = None
+    timed_out: bool = False
+    evaluations: int = 0
