@@ -1,0 +1,105 @@
+"""The one place where a file's bytes are read, decoded and written."""
+
+import codecs
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from basepoint.importers.errors import BadFileError, log, quoted
+
+MAX_FILE_BYTES = 64 * 2**20
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content. It may be a pipe, so the limit is on what is read, not on its size."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise BadFileError(f"{path}: {error.strerror}.") from error
+    if len(content) > MAX_FILE_BYTES:
+        raise BadFileError(f"{path}: the file is over the limit of {MAX_FILE_BYTES >> 20} MiB.")
+    return content
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    return decode(read_bytes(path), path, encoding)
+
+
+def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
+    """Text with "\\n" for line ends, and no byte-order mark or DOS end-of-file mark."""
+    encoding = _marked_encoding(content) or encoding
+    try:
+        text = content.decode(encoding) if encoding else _decode_unmarked(content, path)
+    except LookupError as error:
+        raise BadFileError(f"{path}: {quoted(str(encoding))} is not an encoding.") from error
+    except UnicodeError as error:
+        raise BadFileError(f"{path}: cannot be decoded ({error}). Save it as UTF-8.") from error
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise BadFileError(f"{path}: this is not a text file.")
+    if not text.strip():
+        raise BadFileError(f"{path}: the file is empty.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the zero bytes of mostly Latin UTF-16."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:1024]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode_unmarked(content: bytes, path: Path) -> str:
+    """UTF-8 if it is valid. A code page cannot be told from its bytes, so that guess is said."""
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError as error:
+        start = error.start
+    text = content.decode("cp1252", errors="replace")
+    if "\0" not in text:
+        line = text[text.rfind("\n", 0, start) + 1 :].splitlines()[0]
+        log.warning(
+            "%s is not UTF-8, and was read as Windows-1252. If %s looks wrong, save it as UTF-8.",
+            path,
+            quoted(line),
+        )
+    return text
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write all of the text or nothing: a failure leaves any earlier file as it was."""
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
+    try:
+        if path.exists() and not path.is_file():  # A pipe or a device must not be replaced.
+            path.write_text(text, encoding="utf-8")
+            return
+        with draft.open("x", encoding="utf-8", newline="\n") as file:
+            try:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+                file.close()
+                if target.exists():
+                    shutil.copymode(target, draft)
+                draft.replace(target)
+            finally:
+                draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise BadFileError(f"{path}: cannot be written: {error.strerror}.") from error

@@ -1,0 +1,130 @@
+"""Plant files: the `Plant` message as JSON or YAML, and the examples that come with Basepoint."""
+
+import functools
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import yaml
+from google.protobuf import json_format
+from google.protobuf.duration_pb2 import Duration
+from google.protobuf.message import Message
+
+from basepoint.importers.documents import Node, read_document
+from basepoint.importers.errors import BadFileError, suggestion
+from basepoint.importers.text import write_text
+from basepoint.v1.plant_pb2 import Plant
+
+__all__ = ["BadFileError", "example_names", "load_plant", "save_plant"]
+
+_EXAMPLES = Path(__file__).parent / "examples"
+_MAX_PLANT_BYTES = 16 * 2**20
+_MAX_SECONDS = 1e9
+_LINE_WIDTH = 100
+
+
+def example_names() -> list[str]:
+    """The names of the bundled plants, which `load_plant` takes in place of a path."""
+    return sorted(path.stem for path in _EXAMPLES.glob("*.json"))
+
+
+def load_plant(source: str | os.PathLike[str]) -> Plant:
+    """Read a plant file, or the bundled example of that name if there is no such file.
+
+    Raises `BadFileError` for a file that does not spell a `Plant`. Whether the plant makes sense
+    is for the service to say.
+    """
+    path = _locate(os.fspath(source))
+    plant = Plant()
+    _fill(plant, read_document(path))
+    if plant.ByteSize() > _MAX_PLANT_BYTES:
+        raise BadFileError(f"{path}: the plant is over the limit of 16 MiB for a message.")
+    return plant
+
+
+def save_plant(plant: Plant, path: str | os.PathLike[str]) -> None:
+    """Write a plant as YAML if the name ends in .yaml or .yml, and otherwise as JSON.
+
+    The file is replaced in one step, so a failure leaves any earlier one as it was.
+    """
+    fields = _tidy(json_format.MessageToDict(plant, preserving_proto_field_name=True))
+    if Path(path).suffix.lower() in (".yaml", ".yml"):
+        dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+        text = yaml.dump(
+            fields,
+            Dumper=dumper,
+            sort_keys=False,
+            allow_unicode=True,
+            default_flow_style=None,
+            width=_LINE_WIDTH,
+        )
+    else:
+        text = _json_text(fields, "") + "\n"
+    write_text(Path(path), text)
+
+
+def _locate(source: str) -> Path:
+    if os.path.exists(source) and not os.path.isdir(source):
+        return Path(source)
+    if source in example_names():
+        return _EXAMPLES / f"{source}.json"
+    if Path(source).name != source or Path(source).suffix or os.path.isdir(source):
+        return Path(source)
+    hint = suggestion(source, example_names())
+    raise BadFileError(f"{source}: there is no such file or bundled example. {hint}")
+
+
+@functools.cache
+def _keys(kind: Any) -> dict[str, str]:
+    """Both of the spellings that protobuf's JSON allows for each field."""
+    return {key: field.name for field in kind.fields for key in (field.name, field.json_name)}
+
+
+def _fill(message: Message, node: Node) -> None:
+    if isinstance(message, Duration):
+        if (seconds := node.seconds()) > _MAX_SECONDS:
+            raise node.error("the duration is too long")
+        message.FromNanoseconds(round(seconds * 1e9))
+        return
+    for name, child in node.fields(_keys(message.DESCRIPTOR)).items():
+        field = message.DESCRIPTOR.fields_by_name[name]
+        if field.containing_oneof and (other := message.WhichOneof(field.containing_oneof.name)):
+            raise child.error(f"give either {other} or {name}, not both")
+        scalar = Node.text if field.type == field.TYPE_STRING else Node.number
+        target = getattr(message, name)
+        if field.is_repeated and field.message_type:
+            for item in child.items():
+                _fill(target.add(), item)
+        elif field.is_repeated:
+            target.extend(scalar(item) for item in child.items())
+        elif field.message_type:
+            target.SetInParent()
+            _fill(target, child)
+        else:
+            setattr(message, name, scalar(child))
+
+
+def _tidy(value: Any) -> Any:
+    """The same values, with whole numbers that read 100 and not 100.0."""
+    if isinstance(value, dict):
+        return {key: _tidy(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_tidy(item) for item in value]
+    whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+    return int(value) if whole else value
+
+
+def _json_text(value: Any, indent: str) -> str:
+    """JSON in which whatever fits on a line, and any list of numbers, takes one line."""
+    flat = json.dumps(value, ensure_ascii=False)
+    inner = indent + "  "
+    if len(inner) + len(flat) <= _LINE_WIDTH:
+        return flat
+    if isinstance(value, dict):
+        lines = [f'{inner}"{key}": {_json_text(item, inner)}' for key, item in value.items()]
+    elif isinstance(value, list) and isinstance(value[0], dict):
+        lines = [inner + _json_text(item, inner) for item in value]
+    else:
+        return flat
+    return flat[0] + "\n" + ",\n".join(lines) + "\n" + indent + flat[-1]
