@@ -1,0 +1,151 @@
+"""Column headings: a name, then a unit of measure that is converted by its dimensions."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+Meaning = TypeVar("Meaning")
+
+GJ_PER_MMBTU = 1.05505585262  # The International Table Btu.
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A multiple of MW^power h^time GJ^heat money^money. `share` is a fraction of capacity."""
+
+    factor: float = 1.0
+    power: int = 0
+    time: int = 0
+    heat: int = 0
+    money: int = 0
+    share: int = 0
+
+    def times(self, other: "Measure", exponent: int) -> "Measure":
+        return Measure(
+            self.factor * other.factor**exponent,
+            self.power + other.power * exponent,
+            self.time + other.time * exponent,
+            self.heat + other.heat * exponent,
+            self.money + other.money * exponent,
+            self.share + other.share * exponent,
+        )
+
+
+_MONEY = "money usd eur euro gbp inr rs cny rmb yuan jpy aud cad chf zar r dollar dollars"
+_SYMBOLS = {
+    **{f"{prefix}w": Measure(f, power=1) for prefix, f in (("k", 1e-3), ("m", 1), ("g", 1e3))},
+    **{f"{p}wh": Measure(f, power=1, time=1) for p, f in (("k", 1e-3), ("m", 1), ("g", 1e3))},
+    **dict.fromkeys(("mwe", "megawatt", "megawatts"), Measure(power=1)),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "std"), Measure(time=1)),
+    **dict.fromkeys(("min", "mins", "minute"), Measure(1 / 60, time=1)),
+    **dict.fromkeys(("s", "sec", "second"), Measure(1 / 3600, time=1)),
+    **{f"{prefix}j": Measure(f, heat=1) for prefix, f in (("k", 1e-6), ("m", 1e-3), ("g", 1))},
+    **{f"{p}cal": Measure(4.1868 * f, heat=1) for p, f in (("k", 1e-6), ("m", 1e-3), ("g", 1))},
+    "btu": Measure(GJ_PER_MMBTU * 1e-6, heat=1),
+    "kbtu": Measure(GJ_PER_MMBTU * 1e-3, heat=1),
+    "mmbtu": Measure(GJ_PER_MMBTU, heat=1),
+    **dict.fromkeys(_MONEY.split(), Measure(money=1)),
+    **dict.fromkeys(("ct", "cent", "cents"), Measure(0.01, money=1)),
+    **dict.fromkeys(("percent", "pct"), Measure(0.01, share=1)),
+    **dict.fromkeys(("rad", "radians"), Measure()),
+    **dict.fromkeys(("deg", "degrees"), Measure(0.017453292519943295)),
+}
+_FILLERS = ("in", "net", "gross")
+_REWRITES = (
+    (r"(?:us)?[$\u20ac\u00a3\u00a5\u20b9]", " money "),
+    ("%", " percent "),
+    ("/", " per "),
+    ("#", " no "),
+    (r"\^|\*\*", ""),
+    (r"\bmm btu", "mmbtu"),
+)
+
+
+@dataclass(frozen=True)
+class Heading(Generic[Meaning]):
+    meaning: Meaning
+    unit: tuple[str, ...]  # The words after the name.
+    bracketed: str  # The unit as typed, if it was in brackets.
+
+    def measure(self) -> Measure | None:
+        """None if no unit is given. Raises ValueError for one that is not known."""
+        return parse_measure(self.unit)
+
+
+def words(text: str) -> list[str]:
+    """The words of a heading, whatever its letter case, accents and punctuation."""
+    text = unicodedata.normalize("NFKD", text[:200]).casefold()
+    text = "".join(letter for letter in text if not unicodedata.combining(letter))
+    for pattern, replacement in _REWRITES:
+        text = re.sub(pattern, replacement, text)
+    return re.findall(r"[^\W_]+", text)
+
+
+def parse_heading(text: str, names: Mapping[str, Meaning]) -> Heading[Meaning] | None:
+    """Find the longest known name that starts the heading. `names` has no spaces in its keys.
+
+    What follows the name must be in brackets or be a known unit, so that "Max temperature" is not
+    taken for "Max".
+    """
+    brackets = re.search(r"(?<=.)[(\[{](.*)[)\]}]", text[:200], re.DOTALL)
+    found = words(text)
+    outside = len(words(text[: brackets.start()])) if brackets else len(found)
+    for length in range(len(found), 0, -1):
+        name, unit = "".join(found[:length]), tuple(found[length:])
+        if name in names and (length >= outside or is_measure(unit)):
+            return Heading(names[name], unit, brackets[1].strip() if brackets else "")
+    return None
+
+
+def is_measure(unit: tuple[str, ...]) -> bool:
+    try:
+        parse_measure(unit)
+    except ValueError:
+        return False
+    return True
+
+
+def parse_measure(unit: tuple[str, ...]) -> Measure | None:
+    """Everything after the first "per" divides, as in $/MW2h, kJ/kWh/MW and MW per 5 min."""
+    symbols = [word for word in unit if word not in _FILLERS]
+    if not symbols:
+        return None
+    measure = Measure()
+    sign = 1
+    if symbols[0] == "per" and len(symbols) == 2 and symbols[1] in ("mw", "kw"):
+        symbols = symbols[1:]  # "Pmax / MW" is the SI way to label a column.
+    for index, word in enumerate(symbols):
+        if word == "per":
+            sign = -1
+            continue
+        if word == "mbtu":
+            raise ValueError("MBtu can mean a thousand or a million Btu: write kBtu or MMBtu")
+        if word in ("2", "3") and index and symbols[index - 1] in _SYMBOLS:  # As in $/(MW)^2.
+            measure = measure.times(_SYMBOLS[symbols[index - 1]], sign * (int(word) - 1))
+            continue
+        parts = re.fullmatch(r"([1-9][0-9]{0,5})?(?:([a-z]+?)(?:([2-8])(h|hr)?)?)?", word)
+        if not parts or (parts[2] and parts[2] not in _SYMBOLS):
+            raise ValueError(f"the unit '{word}' is not known")
+        count, symbol, exponent, hours = parts.groups()
+        measure = measure.times(Measure(float(count or 1), time=int(bool(hours))), sign)
+        measure = measure.times(_SYMBOLS.get(symbol, Measure()), sign * int(exponent or 1))
+    return measure
+
+
+def power_factor(heading: Heading[Meaning]) -> float:
+    """What turns a column of power into MW."""
+    measure = heading.measure() or Measure(power=1)
+    if measure != Measure(measure.factor, power=1):
+        raise ValueError("expected a unit of power, such as MW")
+    return measure.factor
+
+
+def names_of(table: Mapping[Meaning, str]) -> dict[str, Meaning]:
+    """Turn each meaning's comma-separated names into the index that `parse_heading` takes."""
+    return {
+        "".join(words(name)): meaning
+        for meaning, names in table.items()
+        for name in names.split(",")
+    }

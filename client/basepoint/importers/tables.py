@@ -1,0 +1,217 @@
+"""A grid with a header: finds it below any titles, and reads numbers with the file's own mark."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Generic
+
+from basepoint.importers.errors import BadFileError, log, quoted, suggestion
+from basepoint.importers.grids import HEAD_ROWS, Cell, Dialect, Grid, Row, is_numeric, read_grid
+from basepoint.importers.measures import Heading, Meaning, is_measure, parse_heading, words
+from basepoint.importers.numbers import (
+    AmbiguousNumberError,
+    DecimalMark,
+    marks_shown,
+    parse_number,
+)
+
+IGNORE = "ignore"
+_SUMMARIES = ("total", "totals", "sum", "summe", "gesamt", "average", "mean", "subtotal")
+
+
+@dataclass(frozen=True)
+class Column(Generic[Meaning]):
+    index: int
+    title: str
+    heading: Heading[Meaning]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of data, under their titles. A file with no known heading has no titles."""
+
+    grid: Grid
+    titles: list[str]
+    rows: list[Row]
+    decimal: DecimalMark | None
+    header_number: int = 0
+
+    def error(self, cause: str, row: Row | None = None, column: int | None = None) -> BadFileError:
+        ending = "" if cause.endswith((".", "?")) else "."
+        return BadFileError(f"{self.place(row, column)}: {cause}{ending}")
+
+    def place(self, row: Row | None, column: int | None = None) -> str:
+        parts = [self.grid.name]
+        if row is not None or (column is not None and self.header_number):
+            parts.append(f"row {row.number if row else self.header_number}")
+        if column is not None:
+            title = self.titles[column] if column < len(self.titles) else ""
+            parts.append(f"column {column + 1}" + (f" ({quoted(title)})" if title else ""))
+        return ", ".join(parts)
+
+    def number(self, row: Row, column: int) -> float:
+        cell = row.cell(column)
+        if isinstance(cell, float):
+            return cell
+        if not isinstance(cell, str):
+            raise self.error(f"expected a number, and found the date or time {cell}", row, column)
+        if not cell:
+            raise self.error("expected a number, and the cell is empty", row, column)
+        return self.number_in(cell, row, column)
+
+    def number_in(self, text: str, row: Row, column: int) -> float:
+        """A number that is all or part of a cell's text."""
+        mark = self.decimal or self._shown_mark
+        if mark is None and "," not in text and self._points_are_decimal:
+            mark = "."
+        try:
+            return parse_number(text, mark)
+        except AmbiguousNumberError as error:
+            hint = "Give the decimal mark with --decimal point or --decimal comma"
+            raise self.error(f"{error}. {hint}", row, column) from None
+        except ValueError as error:
+            hint = ". Open the file in a spreadsheet and save it" if text.startswith("=") else ""
+            raise self.error(f"{error}{hint}", row, column) from None
+
+    @cached_property
+    def _texts(self) -> set[str]:
+        return {cell for row in self.rows for cell in row.cells if isinstance(cell, str)}
+
+    @cached_property
+    def _shown_mark(self) -> DecimalMark | None:
+        shown = marks_shown(self._texts)
+        return shown.pop() if len(shown) == 1 else None
+
+    @cached_property
+    def _points_are_decimal(self) -> bool:
+        """Commas between cells say so. So does 850.000, which is too much to be 850,000 MW."""
+        if self.grid.delimiter == ";" or "," in marks_shown(self._texts):
+            return False
+        large = any(re.fullmatch(r"[1-9][0-9]{2}\.[0-9]{3}", text) for text in self._texts)
+        return large or self.grid.delimiter == ","
+
+
+def text_of(cell: Cell) -> str:
+    """A cell as a name. A workbook holds the id 1 as the number 1.0."""
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).split())
+
+
+def read_table(
+    path: Path,
+    names: Mapping[str, Meaning],
+    dialect: Dialect,
+    renames: Mapping[str, str],
+) -> tuple[Table, list[Column[Meaning]]]:
+    """The table and its known columns. `renames` gives titles to read in place of the file's."""
+    renamed = {_key(old): new for old, new in renames.items()}
+
+    def heading(title: str) -> Heading[Meaning] | None:
+        return parse_heading(renamed.get(_key(title), title), names)
+
+    def score(cells: Sequence[Cell]) -> int:
+        found = (heading(cell) for cell in cells[:500] if isinstance(cell, str) and cell)
+        known = sum(one is not None for one in found)
+        return known if known > sum(map(is_numeric, cells[:500])) else 0
+
+    grid = read_grid(path, dialect, score)
+    scores = [score(row.cells) for row in grid.rows[:HEAD_ROWS]]
+    if not any(scores):
+        return Table(
+            grid, [], [row for row in grid.rows if not _is_comment(row)], dialect.decimal
+        ), []
+    at = scores.index(max(scores))
+    while scores[at + 1 : at + 2] == [scores[at]]:  # The first was a title such as "Demand".
+        at += 1
+    table = _under_header(grid, at, dialect.decimal)
+    _check_renames(table, renames, names)
+    found = [(index, title, heading(title)) for index, title in enumerate(table.titles)]
+    return table, [Column(index, title, one) for index, title, one in found if one]
+
+
+def name_ignored(table: Table, used: Sequence[int], known: Sequence[str] = ()) -> None:
+    """Say which columns that hold anything are not read, and what each may have been meant as."""
+    for index, title in enumerate(table.titles):
+        if index not in used and any(row.cell(index) != "" for row in table.rows):
+            hint = suggestion(title, known) if title and known else ""
+            hint = f" {hint}" if hint.endswith("?") else ""
+            log.warning("%s: the column is ignored.%s", table.place(None, index), hint)
+
+
+def _key(title: str) -> str:
+    return "".join(words(title)) or title
+
+
+def _check_renames(table: Table, renames: Mapping[str, str], names: Mapping[str, Meaning]) -> None:
+    for old, new in renames.items():
+        if _key(old) not in map(_key, table.titles):
+            raise table.error(f"no column is {quoted(old)}. {suggestion(old, table.titles)}")
+        if new.casefold() != IGNORE and parse_heading(new, names) is None:
+            raise table.error(f"{quoted(new)} is not a known heading. {suggestion(new, names)}")
+
+
+def _under_header(grid: Grid, at: int, decimal: DecimalMark | None) -> Table:
+    header, below = grid.rows[at], grid.rows[at + 1 :]
+    titles = [text_of(cell) for cell in header.cells]
+    if titles[0].startswith("#") and len(titles[0]) > 1:
+        titles[0] = titles[0].lstrip("# ")
+    repeats = [header.cells]
+    if below and _is_row_of_units(below[0]):
+        units = [text_of(below[0].cell(index)).strip("-()[] ") for index in range(len(titles))]
+        titles = [f"{a} ({unit})" if unit else a for a, unit in zip(titles, units, strict=True)]
+        repeats.append(below[0].cells)
+    below = [row for row in below if row.cells not in repeats and not _is_comment(row)]
+    if not grid.delimiter:  # A workbook's rows end at their last filled cell.
+        titles += [""] * (max((len(row.cells) for row in below), default=0) - len(titles))
+    table = Table(grid, titles, _without_footer(below, grid), decimal, header.number)
+    for row in table.rows:
+        if any(cell != "" for cell in row.cells[len(titles) :]):
+            hint = " Is there a comma in a number or a name?" if grid.delimiter == "," else ""
+            raise table.error(f"it has more cells than the header's {len(titles)}.{hint}", row)
+    if not table.rows:
+        raise table.error("there are no rows below the header")
+    return table
+
+
+def _is_row_of_units(row: Row) -> bool:
+    cells = row.filled()
+    texts = [tuple(words(cell)) for cell in cells if isinstance(cell, str)]
+    return not any(map(is_numeric, cells)) and any(
+        text and not text[0].isdigit() and is_measure(text) for text in texts
+    )
+
+
+def _is_comment(row: Row) -> bool:
+    """A remark after #, or a ruled line. The unit "#1" and the value "#N/A" are neither."""
+    cells = row.filled()
+    first = cells[0] if isinstance(cells[0], str) else ""
+    if re.match(r"(#|//)(\s|$|[A-Za-z]?[a-z#])", first):
+        return sum(map(is_numeric, cells)) < 2
+    return first[:1] in "-=:_" and all(re.fullmatch(r"[-=:_+ ]{3,}", str(cell)) for cell in cells)
+
+
+def _without_footer(rows: list[Row], grid: Grid) -> list[Row]:
+    """Leave out totals, and remarks of several words at the end. Each is named."""
+    end = len(rows)
+    while end and _is_remark(rows[end - 1]):
+        end -= 1
+    kept = []
+    for index, row in enumerate(rows):
+        first = text_of(row.filled()[0])
+        if index >= end or first.casefold().rstrip(":") in _SUMMARIES:
+            log.warning("%s, row %d: %s is not read as data.", grid.name, row.number, quoted(first))
+        else:
+            kept.append(row)
+    return kept
+
+
+def _is_remark(row: Row) -> bool:
+    cells = row.filled()
+    if any(not isinstance(cell, str) or is_numeric(cell) for cell in cells[:2]) or len(cells) > 2:
+        return False
+    return (
+        not str(cells[0])[0].isdigit()
+        and len(words(" ".join(map(str, cells)))) > 1
+        and (bool(re.search(r"[^\W\d]{4}", str(cells[0]))) and not str(cells[0]).startswith("#"))
+    )
