@@ -27,13 +27,15 @@ from basepoint.v1 import registry_pb2 as basepoint_dot_v1_dot_registry__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x62\x61sepoint/v1/history.proto\x12\x0c\x62\x61sepoint.v1\x1a\x1b\x62\x61sepoint/v1/dispatch.proto\x1a\x1b\x62\x61sepoint/v1/registry.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9c\x02\n\x0e\x44ispatchRecord\x12\x10\n\x08plant_id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x04\x12\x15\n\rplant_version\x18\x03 \x01(\x04\x12-\n\tstored_at\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x63\x61ller\x18\x05 \x01(\t\x12.\n\x07request\x18\x06 \x01(\x0b\x32\x1d.basepoint.v1.DispatchRequest\x12\x30\n\x08response\x18\x07 \x01(\x0b\x32\x1e.basepoint.v1.DispatchResponse\x12.\n\x0cstate_before\x18\x08 \x01(\x0b\x32\x18.basepoint.v1.PlantState\"~\n\x15ListDispatchesRequest\x12\x10\n\x08plant_id\x18\x01 \x01(\t\x12\x16\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x04\x12\x11\n\tpage_size\x18\x03 \x01(\r\x12\x12\n\npage_token\x18\x04 \x01(\t\x12\x14\n\x0cnewest_first\x18\x05 \x01(\x08\"c\n\x16ListDispatchesResponse\x12\x30\n\ndispatches\x18\x01 \x03(\x0b\x32\x1c.basepoint.v1.DispatchRecord\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"Z\n\x16WatchDispatchesRequest\x12\x10\n\x08plant_id\x18\x01 \x01(\t\x12\x1b\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x04H\x00\x88\x01\x01\x42\x11\n\x0f_after_revision\"I\n\x17WatchDispatchesResponse\x12.\n\x08\x64ispatch\x18\x01 \x01(\x0b\x32\x1c.basepoint.v1.DispatchRecordb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x62\x61sepoint/v1/history.proto\x12\x0c\x62\x61sepoint.v1\x1a\x1b\x62\x61sepoint/v1/dispatch.proto\x1a\x1b\x62\x61sepoint/v1/registry.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9c\x02\n\x0e\x44ispatchRecord\x12\x10\n\x08plant_id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x04\x12\x15\n\rplant_version\x18\x03 \x01(\x04\x12-\n\tstored_at\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x63\x61ller\x18\x05 \x01(\t\x12.\n\x07request\x18\x06 \x01(\x0b\x32\x1d.basepoint.v1.DispatchRequest\x12\x30\n\x08response\x18\x07 \x01(\x0b\x32\x1e.basepoint.v1.DispatchResponse\x12.\n\x0cstate_before\x18\x08 \x01(\x0b\x32\x18.basepoint.v1.PlantState\"~\n\x15ListDispatchesRequest\x12\x10\n\x08plant_id\x18\x01 \x01(\t\x12\x16\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x04\x12\x11\n\tpage_size\x18\x03 \x01(\r\x12\x12\n\npage_token\x18\x04 \x01(\t\x12\x14\n\x0cnewest_first\x18\x05 \x01(\x08\"c\n\x16ListDispatchesResponse\x12\x30\n\ndispatches\x18\x01 \x03(\x0b\x32\x1c.basepoint.v1.DispatchRecord\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"Z\n\x16WatchDispatchesRequest\x12\x10\n\x08plant_id\x18\x01 \x01(\t\x12\x1b\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x04H\x00\x88\x01\x01\x42\x11\n\x0f_after_revision\"I\n\x17WatchDispatchesResponse\x12.\n\x08\x64ispatch\x18\x01 \x01(\x0b\x32\x1c.basepoint.v1.DispatchRecord\"M\n\x15ReplayDispatchRequest\x12\x10\n\x08plant_id\x18\x01 \x01(\t\x12\x15\n\x08revision\x18\x02 \x01(\x04H\x00\x88\x01\x01\x42\x0b\n\t_revision\"z\n\x16ReplayDispatchResponse\x12.\n\x08\x64ispatch\x18\x01 \x01(\x0b\x32\x1c.basepoint.v1.DispatchRecord\x12\x30\n\x08replayed\x18\x02 \x01(\x0b\x32\x1e.basepoint.v1.DispatchResponse\"+\n\x17ListPlantChangesRequest\x12\x10\n\x08plant_id\x18\x01 \x01(\t\"F\n\x18ListPlantChangesResponse\x12*\n\x07\x63hanges\x18\x01 \x03(\x0b\x32\x19.basepoint.v1.PlantChange\"\x9d\x01\n\x0bPlantChange\x12&\n\x04kind\x18\x01 \x01(\x0e\x32\x18.basepoint.v1.ChangeKind\x12-\n\tstored_at\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x63\x61ller\x18\x03 \x01(\t\x12\x10\n\x08revision\x18\x04 \x01(\x04\x12\x15\n\rplant_version\x18\x05 \x01(\x04*m\n\nChangeKind\x12\x1b\n\x17\x43HANGE_KIND_UNSPECIFIED\x10\x00\x12\x13\n\x0f\x43HANGE_KIND_PUT\x10\x01\x12\x15\n\x11\x43HANGE_KIND_RESET\x10\x02\x12\x16\n\x12\x43HANGE_KIND_DELETE\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'basepoint.v1.history_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_CHANGEKIND']._serialized_start=1298
+  _globals['_CHANGEKIND']._serialized_end=1407
   _globals['_DISPATCHRECORD']._serialized_start=136
   _globals['_DISPATCHRECORD']._serialized_end=420
   _globals['_LISTDISPATCHESREQUEST']._serialized_start=422
@@ -44,4 +46,14 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_WATCHDISPATCHESREQUEST']._serialized_end=741
   _globals['_WATCHDISPATCHESRESPONSE']._serialized_start=743
   _globals['_WATCHDISPATCHESRESPONSE']._serialized_end=816
+  _globals['_REPLAYDISPATCHREQUEST']._serialized_start=818
+  _globals['_REPLAYDISPATCHREQUEST']._serialized_end=895
+  _globals['_REPLAYDISPATCHRESPONSE']._serialized_start=897
+  _globals['_REPLAYDISPATCHRESPONSE']._serialized_end=1019
+  _globals['_LISTPLANTCHANGESREQUEST']._serialized_start=1021
+  _globals['_LISTPLANTCHANGESREQUEST']._serialized_end=1064
+  _globals['_LISTPLANTCHANGESRESPONSE']._serialized_start=1066
+  _globals['_LISTPLANTCHANGESRESPONSE']._serialized_end=1136
+  _globals['_PLANTCHANGE']._serialized_start=1139
+  _globals['_PLANTCHANGE']._serialized_end=1296
 # @@protoc_insertion_point(module_scope)

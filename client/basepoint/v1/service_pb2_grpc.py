@@ -94,6 +94,16 @@ class DispatchServiceStub:
                 request_serializer=basepoint_dot_v1_dot_history__pb2.WatchDispatchesRequest.SerializeToString,
                 response_deserializer=basepoint_dot_v1_dot_history__pb2.WatchDispatchesResponse.FromString,
                 _registered_method=True)
+        self.ReplayDispatch = channel.unary_unary(
+                '/basepoint.v1.DispatchService/ReplayDispatch',
+                request_serializer=basepoint_dot_v1_dot_history__pb2.ReplayDispatchRequest.SerializeToString,
+                response_deserializer=basepoint_dot_v1_dot_history__pb2.ReplayDispatchResponse.FromString,
+                _registered_method=True)
+        self.ListPlantChanges = channel.unary_unary(
+                '/basepoint.v1.DispatchService/ListPlantChanges',
+                request_serializer=basepoint_dot_v1_dot_history__pb2.ListPlantChangesRequest.SerializeToString,
+                response_deserializer=basepoint_dot_v1_dot_history__pb2.ListPlantChangesResponse.FromString,
+                _registered_method=True)
         self.ListSolvers = channel.unary_unary(
                 '/basepoint.v1.DispatchService/ListSolvers',
                 request_serializer=basepoint_dot_v1_dot_solver__pb2.ListSolversRequest.SerializeToString,
@@ -147,7 +157,7 @@ class DispatchServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def DeletePlant(self, request, context):
-        """Removes a plant and its ramp state.
+        """Removes a plant and its ramp state. If its id is used again, revisions and versions count on.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -176,6 +186,20 @@ class DispatchServiceServicer:
 
     def WatchDispatches(self, request, context):
         """Streams a plant's dispatches in order of revision, as they are stored.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ReplayDispatch(self, request, context):
+        """Solves a stored dispatch again, on the plant and from the state that it had. Stores nothing.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListPlantChanges(self, request, context):
+        """Who put, reset or deleted a plant, and when. It answers for a deleted plant too.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -245,6 +269,16 @@ def add_DispatchServiceServicer_to_server(servicer, server):
                     servicer.WatchDispatches,
                     request_deserializer=basepoint_dot_v1_dot_history__pb2.WatchDispatchesRequest.FromString,
                     response_serializer=basepoint_dot_v1_dot_history__pb2.WatchDispatchesResponse.SerializeToString,
+            ),
+            'ReplayDispatch': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReplayDispatch,
+                    request_deserializer=basepoint_dot_v1_dot_history__pb2.ReplayDispatchRequest.FromString,
+                    response_serializer=basepoint_dot_v1_dot_history__pb2.ReplayDispatchResponse.SerializeToString,
+            ),
+            'ListPlantChanges': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListPlantChanges,
+                    request_deserializer=basepoint_dot_v1_dot_history__pb2.ListPlantChangesRequest.FromString,
+                    response_serializer=basepoint_dot_v1_dot_history__pb2.ListPlantChangesResponse.SerializeToString,
             ),
             'ListSolvers': grpc.unary_unary_rpc_method_handler(
                     servicer.ListSolvers,
@@ -549,6 +583,60 @@ class DispatchService:
             '/basepoint.v1.DispatchService/WatchDispatches',
             basepoint_dot_v1_dot_history__pb2.WatchDispatchesRequest.SerializeToString,
             basepoint_dot_v1_dot_history__pb2.WatchDispatchesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReplayDispatch(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/basepoint.v1.DispatchService/ReplayDispatch',
+            basepoint_dot_v1_dot_history__pb2.ReplayDispatchRequest.SerializeToString,
+            basepoint_dot_v1_dot_history__pb2.ReplayDispatchResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListPlantChanges(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/basepoint.v1.DispatchService/ListPlantChanges',
+            basepoint_dot_v1_dot_history__pb2.ListPlantChangesRequest.SerializeToString,
+            basepoint_dot_v1_dot_history__pb2.ListPlantChangesResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -49,7 +49,7 @@ class DispatchServiceStub:
     ListPlants: _grpc.UnaryUnaryMultiCallable[_registry_pb2.ListPlantsRequest, _registry_pb2.ListPlantsResponse]
     """The plants that the caller may see."""
     DeletePlant: _grpc.UnaryUnaryMultiCallable[_registry_pb2.DeletePlantRequest, _registry_pb2.DeletePlantResponse]
-    """Removes a plant and its ramp state."""
+    """Removes a plant and its ramp state. If its id is used again, revisions and versions count on."""
     GetState: _grpc.UnaryUnaryMultiCallable[_registry_pb2.GetStateRequest, _registry_pb2.GetStateResponse]
     """Where the next ramps will start from."""
     ResetState: _grpc.UnaryUnaryMultiCallable[_registry_pb2.ResetStateRequest, _registry_pb2.ResetStateResponse]
@@ -58,6 +58,10 @@ class DispatchServiceStub:
     """Pages through a plant's stored dispatches."""
     WatchDispatches: _grpc.UnaryStreamMultiCallable[_history_pb2.WatchDispatchesRequest, _history_pb2.WatchDispatchesResponse]
     """Streams a plant's dispatches in order of revision, as they are stored."""
+    ReplayDispatch: _grpc.UnaryUnaryMultiCallable[_history_pb2.ReplayDispatchRequest, _history_pb2.ReplayDispatchResponse]
+    """Solves a stored dispatch again, on the plant and from the state that it had. Stores nothing."""
+    ListPlantChanges: _grpc.UnaryUnaryMultiCallable[_history_pb2.ListPlantChangesRequest, _history_pb2.ListPlantChangesResponse]
+    """Who put, reset or deleted a plant, and when. It answers for a deleted plant too."""
     ListSolvers: _grpc.UnaryUnaryMultiCallable[_solver_pb2.ListSolversRequest, _solver_pb2.ListSolversResponse]
     """The solvers' names, parameters and defaults."""
 
@@ -77,7 +81,7 @@ class DispatchServiceAsyncStub(DispatchServiceStub):
     ListPlants: _aio.UnaryUnaryMultiCallable[_registry_pb2.ListPlantsRequest, _registry_pb2.ListPlantsResponse]  # type: ignore[assignment]
     """The plants that the caller may see."""
     DeletePlant: _aio.UnaryUnaryMultiCallable[_registry_pb2.DeletePlantRequest, _registry_pb2.DeletePlantResponse]  # type: ignore[assignment]
-    """Removes a plant and its ramp state."""
+    """Removes a plant and its ramp state. If its id is used again, revisions and versions count on."""
     GetState: _aio.UnaryUnaryMultiCallable[_registry_pb2.GetStateRequest, _registry_pb2.GetStateResponse]  # type: ignore[assignment]
     """Where the next ramps will start from."""
     ResetState: _aio.UnaryUnaryMultiCallable[_registry_pb2.ResetStateRequest, _registry_pb2.ResetStateResponse]  # type: ignore[assignment]
@@ -86,6 +90,10 @@ class DispatchServiceAsyncStub(DispatchServiceStub):
     """Pages through a plant's stored dispatches."""
     WatchDispatches: _aio.UnaryStreamMultiCallable[_history_pb2.WatchDispatchesRequest, _history_pb2.WatchDispatchesResponse]  # type: ignore[assignment]
     """Streams a plant's dispatches in order of revision, as they are stored."""
+    ReplayDispatch: _aio.UnaryUnaryMultiCallable[_history_pb2.ReplayDispatchRequest, _history_pb2.ReplayDispatchResponse]  # type: ignore[assignment]
+    """Solves a stored dispatch again, on the plant and from the state that it had. Stores nothing."""
+    ListPlantChanges: _aio.UnaryUnaryMultiCallable[_history_pb2.ListPlantChangesRequest, _history_pb2.ListPlantChangesResponse]  # type: ignore[assignment]
+    """Who put, reset or deleted a plant, and when. It answers for a deleted plant too."""
     ListSolvers: _aio.UnaryUnaryMultiCallable[_solver_pb2.ListSolversRequest, _solver_pb2.ListSolversResponse]  # type: ignore[assignment]
     """The solvers' names, parameters and defaults."""
 
@@ -144,7 +152,7 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _registry_pb2.DeletePlantRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_registry_pb2.DeletePlantResponse, _abc.Awaitable[_registry_pb2.DeletePlantResponse]]:
-        """Removes a plant and its ramp state."""
+        """Removes a plant and its ramp state. If its id is used again, revisions and versions count on."""
 
     @_abc_1.abstractmethod
     def GetState(
@@ -177,6 +185,22 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_history_pb2.WatchDispatchesResponse], _abc.AsyncIterator[_history_pb2.WatchDispatchesResponse]]:
         """Streams a plant's dispatches in order of revision, as they are stored."""
+
+    @_abc_1.abstractmethod
+    def ReplayDispatch(
+        self,
+        request: _history_pb2.ReplayDispatchRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_history_pb2.ReplayDispatchResponse, _abc.Awaitable[_history_pb2.ReplayDispatchResponse]]:
+        """Solves a stored dispatch again, on the plant and from the state that it had. Stores nothing."""
+
+    @_abc_1.abstractmethod
+    def ListPlantChanges(
+        self,
+        request: _history_pb2.ListPlantChangesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_history_pb2.ListPlantChangesResponse, _abc.Awaitable[_history_pb2.ListPlantChangesResponse]]:
+        """Who put, reset or deleted a plant, and when. It answers for a deleted plant too."""
 
     @_abc_1.abstractmethod
     def ListSolvers(
