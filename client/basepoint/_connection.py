@@ -1,0 +1,195 @@
+"""What both clients share: addresses, credentials, and when to try again."""
+
+import ipaddress
+import os
+import random
+import ssl
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import grpc
+
+from basepoint._errors import (
+    DeadlineExceededError,
+    InvalidArgumentError,
+    UnavailableError,
+    from_rpc_error,
+)
+
+DEFAULT_ADDRESS = "127.0.0.1:50051"
+MAX_REQUEST_BYTES = 16 * 2**20
+
+_FIRST_PAUSE_S = 0.05
+_LONGEST_PAUSE_S = 1.0
+_CHANNEL_OPTIONS: list[tuple[str, int | str]] = [
+    ("grpc.max_receive_message_length", -1),
+    ("grpc.enable_retries", 0),
+    ("grpc.use_local_subchannel_pool", 1),
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1000),
+    # Despite its name, this is how long one attempt to connect may take.
+    ("grpc.min_reconnect_backoff_ms", 5000),
+    # A server that has gone silent is given up after ten seconds.
+    ("grpc.keepalive_time_ms", 5000),
+    ("grpc.keepalive_timeout_ms", 5000),
+    ("grpc.http2.ping_timeout_ms", 5000),
+    ("grpc.http2.max_pings_without_data", 0),
+]
+
+Channel = TypeVar("Channel", grpc.Channel, grpc.aio.Channel)
+
+
+@dataclass(frozen=True)
+class Tls:
+    """PEM files. Without `ca_file`, the usual public authorities are trusted.
+
+    `cert_file` and `key_file` are the client's own, for mutual TLS. `server_name` is the name to
+    expect in the server's certificate, where that is not the one in the address.
+    """
+
+    ca_file: str | os.PathLike[str] | None = None
+    cert_file: str | os.PathLike[str] | None = None
+    key_file: str | os.PathLike[str] | None = None
+    server_name: str | None = None
+
+
+def read_pem_files(tls: Tls) -> tuple[bytes | None, bytes | None, bytes | None]:
+    """The authority, key and certificate. gRPC would report a bad one only as a failed call."""
+    if (tls.cert_file is None) != (tls.key_file is None):
+        raise InvalidArgumentError("a TLS certificate and its key must be given together")
+    context, reading = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), ""
+    try:
+        if tls.ca_file is not None:
+            reading = f"the certificate authority {tls.ca_file}"
+            context.load_verify_locations(tls.ca_file)
+        if tls.cert_file is not None:
+            reading = f"the certificate {tls.cert_file} with the key {tls.key_file}"
+            context.load_cert_chain(tls.cert_file, tls.key_file, password="")
+    except OSError as error:
+        cause = error.strerror
+        if isinstance(error, ssl.SSLError):
+            cause = f"TLS files must be PEM, with a matching key and no password ({error.reason})"
+        raise InvalidArgumentError(f"cannot use {reading}: {cause}") from None
+    ca, key, cert = (
+        Path(file).read_bytes() if file else None
+        for file in (tls.ca_file, tls.key_file, tls.cert_file)
+    )
+    return ca, key, cert
+
+
+def is_loopback(address: str) -> bool:
+    """Whether HOST:PORT can only be on this machine."""
+    host = address.rpartition(":")[0].strip("[]")
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Connection(Generic[Channel]):
+    """A channel to each address, opened when it is first needed. Calls stay with one that works."""
+
+    _grpc: Any
+    """The module that opens channels."""
+
+    def __init__(
+        self,
+        address: str | Sequence[str] = DEFAULT_ADDRESS,
+        *,
+        token: str | None = None,
+        tls: Tls | None = None,
+        insecure: bool = False,
+        timeout_s: float = 30.0,
+        retry_s: float = 3.0,
+    ) -> None:
+        """`address` is HOST:PORT, or several replicas in a list or with commas between them.
+
+        A call's deadline is `timeout_s` plus any time limit that it gives its solver. A call that
+        finds no server is tried on every address, and again for `retry_s` after its first failure.
+        Only with `insecure` is a token sent to another machine without TLS.
+        """
+        given = address.split(",") if isinstance(address, str) else address
+        self._addresses = [each.strip() for each in given if each.strip()]
+        if not self._addresses:
+            raise InvalidArgumentError("give the server's address, as HOST:PORT")
+        if token and not (tls or insecure or all(map(is_loopback, self._addresses))):
+            raise InvalidArgumentError(
+                "a token would cross the network in the clear: use TLS, or allow it as insecure"
+            )
+        self._metadata = _bearer(token) if token else None
+        self._credentials = grpc.ssl_channel_credentials(*read_pem_files(tls)) if tls else None
+        self._options = list(_CHANNEL_OPTIONS)
+        if tls and tls.server_name:
+            self._options.append(("grpc.ssl_target_name_override", tls.server_name))
+        self._timeout_s, self._retry_s = timeout_s, retry_s
+        self._current = 0
+        self._channels: dict[str, Channel] = {}
+        self._methods: dict[tuple[str, str], Any] = {}
+
+    def _method(self, address: str, path: str, kind: str = "unary_unary") -> Any:
+        """gRPC's callable for one method, which takes and returns bytes."""
+        if (method := self._methods.get((address, path))) is None:
+            channel = self._channels.get(address) or self._open(address)
+            method = self._methods[address, path] = getattr(channel, kind)(path)
+        return method
+
+    def _open(self, address: str) -> Channel:
+        if self._credentials is None:
+            channel = self._grpc.insecure_channel(address, self._options)
+        else:
+            channel = self._grpc.secure_channel(address, self._credentials, self._options)
+        return self._channels.setdefault(address, channel)
+
+
+def _bearer(token: str) -> tuple[tuple[str, str], ...]:
+    token = token.strip()
+    if not (token.isascii() and token.isprintable()):
+        raise InvalidArgumentError("a token must be one line of ASCII text")
+    return (("authorization", f"Bearer {token}"),)
+
+
+class Attempts:
+    """The tries of one call: which address is next, how long to pause, and when to give up."""
+
+    def __init__(self, connection: Connection[Any], timeout_s: float, request_id: str = "") -> None:
+        self._connection, self._request_id = connection, request_id
+        self._deadline = time.monotonic() + timeout_s
+        self._index = connection._current
+        self._failures, self._give_up_at = 0, 0.0
+
+    @property
+    def address(self) -> str:
+        return self._connection._addresses[self._index]
+
+    @property
+    def remaining_s(self) -> float | None:
+        remaining_s = self._deadline - time.monotonic()
+        return None if remaining_s > 1e9 else remaining_s
+
+    def connected(self) -> None:
+        """A stream is open again, so its next failure starts a new round of tries."""
+        self._failures = 0
+
+    def pause_after(self, failure: grpc.RpcError) -> float:
+        """The seconds to wait before the next try. Raises the failure if there is to be none."""
+        error, now = from_rpc_error(failure, self.address), time.monotonic()
+        error.request_id = self._request_id
+        count = len(self._connection._addresses)
+        if isinstance(error, UnavailableError | DeadlineExceededError):
+            self._index = self._connection._current = (self._index + 1) % count
+        if not isinstance(error, UnavailableError):
+            raise error from None
+        if self._failures == 0:
+            self._give_up_at = now + self._connection._retry_s
+        self._failures += 1
+        rounds, within_round = divmod(self._failures, count)
+        if within_round:
+            return 0.0
+        pause_s = min(_FIRST_PAUSE_S * 2 ** min(rounds - 1, 8), _LONGEST_PAUSE_S)
+        pause_s *= 0.5 + random.SystemRandom().random() / 2
+        if now + pause_s >= min(self._give_up_at, self._deadline):
+            raise error from None
+        return pause_s
