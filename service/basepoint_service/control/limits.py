@@ -1,0 +1,25 @@
+"""The largest input that a call may carry. Anything past one of these is refused."""
+
+MAX_UNITS = 20_000
+MAX_UNITS_WITH_B_MATRIX = 1_000
+MAX_ZONES = 100
+MAX_FUELS = 100
+MAX_POINTS = 100
+MAX_VALVE_ARCS = 1_000
+MAX_DEGREE = 8
+MAX_POLLUTANTS = 16
+MAX_PIECES = 500_000
+"""Curves, their points and valve arcs, and zones, over a whole plant. It bounds memory."""
+
+MAX_NAME_LENGTH = 128
+MAX_DESCRIPTION_LENGTH = 10_000
+
+MAX_UNIT_MW = 1e6
+MAX_PLANT_MW = 1e9
+"""Beyond this, double precision cannot hold balance to 1e-6 MW."""
+MAX_PRICE = 1e12
+MAX_CURVE_VALUE = 1e15
+"""Of the sum of the sizes of a curve's terms, anywhere in its range."""
+MAX_NUMBER = 1e30
+"""Of any other figure, so that no product of a few of them overflows."""
+MAX_DURATION_S = 366 * 86_400
