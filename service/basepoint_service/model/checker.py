@@ -112,8 +112,13 @@ def _price(unit: Unit, offer: Offer, mw: float, by_heat: bool) -> UnitFigures:
     )
 
 
+def emission_tolerance(limit: float) -> float:
+    """By how much a cap or a licence may be passed and still hold."""
+    return EMISSION_TOLERANCE * abs(limit) + 1e-12
+
+
 def _exceeds(amount: float, limit: float) -> bool:
-    return amount - limit > EMISSION_TOLERANCE * abs(limit) + 1e-12
+    return amount - limit > emission_tolerance(limit)
 
 
 def _plant_violations(

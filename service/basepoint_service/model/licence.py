@@ -24,7 +24,7 @@ def licensed_outputs(curve: Curve, limit: float, low_mw: float, high_mw: float) 
         low, high = stretches.pop()
         at_low, at_high = curve.value(low) - limit, curve.value(high) - limit
         middle, width = (low + high) / 2, high - low
-        bend = _largest_bend(curve, low, high)
+        bend = largest_bend(curve, low, high)
         sag = bend * width**2 / 8
         if max(at_low, at_high) + sag <= rounding:
             found.append((low, high))
@@ -51,7 +51,7 @@ def _monotone_part(curve: Curve, limit: float, low: float, high: float) -> list[
     return [(low, inside) if keeps_low else (inside, high)]
 
 
-def _largest_bend(curve: Curve, low: float, high: float) -> float:
+def largest_bend(curve: Curve, low: float, high: float) -> float:
     """An upper bound on the size of the second derivative, between two kinks."""
     middle, radius = (low + high) / 2, (high - low) / 2
     taylor = [k * (k - 1) * c for k, c in enumerate(curve.coefficients)][2:]

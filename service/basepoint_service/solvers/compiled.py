@@ -17,9 +17,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_INNER_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SOURCE_ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(r"^from (basepoint_service[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -30,6 +32,19 @@ def kernel(function: Function) -> Function:
     Without numba's reference counting it compiles sooner, and calls that pass arrays are cheap.
     """
     return _compile(function, _nrt=False)
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compile a function that allocates no array, and that only other kernels call.
+
+    It gets no wrapper for Python and no copy for each constant argument, so it compiles far sooner.
+    """
+    return cast(Function, register_jitable(**_INNER_OPTIONS)(function))
+
+
+def inlined_kernel(function: Function) -> Function:
+    """An inner kernel that is small or hot enough for its callers to absorb."""
+    return cast(Function, register_jitable(forceinline=True, **_INNER_OPTIONS)(function))
 
 
 def allocating_kernel(function: Function) -> Function:
@@ -48,7 +63,10 @@ def _compile(function: Function, **options: bool) -> Function:
     usual = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.SourceHashLocator"
     try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+        return cast(
+            Function,
+            numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function),
+        )
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = usual
 
