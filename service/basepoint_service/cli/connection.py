@@ -4,10 +4,11 @@ import os
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from basepoint import DEFAULT_ADDRESS, Client, Tls
 from basepoint_service.cli.errors import CommandError
 from basepoint_service.cli.values import seconds
 
@@ -40,19 +41,42 @@ class Connection:
     client_key: Annotated[
         Path | None, _file(envvar="BASEPOINT_CLIENT_KEY", help="That certificate's private key.")
     ] = None
+    server_name: Annotated[
+        str | None,
+        _option(
+            metavar="NAME",
+            envvar="BASEPOINT_SERVER_NAME",
+            help="The name in the server's certificate, if not the one in its address.",
+        ),
+    ] = None
     token_file: Annotated[
         Path | None,
         _file(envvar="BASEPOINT_TOKEN_FILE", help="Holds a bearer token. Or set BASEPOINT_TOKEN."),
     ] = None
+    insecure: Annotated[
+        bool, _option("--insecure", help="Allow a token to cross the network without TLS.")
+    ] = False
     timeout: Annotated[
         float | None,
         _option(
             parser=seconds,
             metavar="DURATION",
             envvar="BASEPOINT_TIMEOUT",
-            help="How long to wait for each reply.",
+            help="How long to wait for a reply, beyond any time limit. 30s if unset.",
         ),
     ] = None
+
+    def client(self) -> Client:
+        """Without `server` it calls the default address. Any TLS option turns TLS on."""
+        tls = Tls(self.ca_cert, self.client_cert, self.client_key, self.server_name)
+        patience: dict[str, Any] = {} if self.timeout is None else {"timeout_s": self.timeout}
+        return Client(
+            DEFAULT_ADDRESS if self.server is None else self.server,
+            token=self._token(),
+            tls=tls if self.tls or tls != Tls() else None,
+            insecure=self.insecure,
+            **patience,
+        )
 
     def _token(self) -> str | None:
         if self.token_file is None:

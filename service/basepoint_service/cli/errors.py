@@ -11,6 +11,8 @@ from typing import NoReturn
 
 import typer
 
+from basepoint import BasepointError
+from basepoint.importers.errors import BadFileError
 from basepoint.text import printable
 from basepoint_service.control.refusal import Refusal
 
@@ -47,7 +49,7 @@ def one_line_errors() -> Iterator[None]:
         context = getattr(error, "ctx", None)
         hint = f" See '{context.command_path} --help'." if context else ""
         _fail(error.format_message().rstrip(".") + "." + hint, error.exit_code)
-    except (CommandError, Refusal) as error:
+    except (CommandError, Refusal, BasepointError, BadFileError) as error:
         _fail(str(error))
     except ModuleNotFoundError as error:
         package = (error.name or "").partition(".")[0]
