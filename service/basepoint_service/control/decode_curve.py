@@ -101,7 +101,7 @@ def _exponential(message: plant_pb2.Exponential, place: Place) -> Exponential | 
 def _points(message: plant_pb2.Curve, place: Place) -> tuple[tuple[float, ...], tuple[float, ...]]:
     if not message.points:
         return (), ()
-    place.count("points", len(message.points), limits.MAX_POINTS)
+    place.at_most("points", len(message.points), limits.MAX_POINTS)
     if len(message.points) == 1:
         raise place.refusal("points", "has one entry: give at least two, or a constant")
     outputs, values = [], []
@@ -128,7 +128,7 @@ def _check_over(curve: Curve, place: Place, span: Interval) -> None:
             f"run from {points[0]:.10g} to {points[-1]:.10g} MW: add points so that they cover "
             f"{low_mw:.10g} to {high_mw:.10g} MW",
         )
-    place.count("valve_point", valve_arcs(curve, *span), limits.MAX_VALVE_ARCS, "valve arcs")
+    place.at_most("valve_point", valve_arcs(curve, *span), limits.MAX_VALVE_ARCS, "valve arcs")
     for mw in span:
         if size_at(curve, mw) > limits.MAX_CURVE_VALUE:
             raise place.refusal(

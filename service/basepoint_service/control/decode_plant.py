@@ -37,18 +37,18 @@ def unknown_pollutant(name: str, known: list[str]) -> str:
 
 def _check_outline(message: plant_pb2.Plant) -> None:
     _PLANT.name("id", message.id)
-    _PLANT.count(
+    _PLANT.at_most(
         "description", len(message.description), limits.MAX_DESCRIPTION_LENGTH, "characters"
     )
     if "\0" in message.description:
         raise _PLANT.refusal("description", "holds a NUL character: remove it")
     if not message.units:
         raise _PLANT.refusal("units", "is empty: give at least one unit")
-    _PLANT.count("units", len(message.units), limits.MAX_UNITS)
+    _PLANT.at_most("units", len(message.units), limits.MAX_UNITS)
     if message.losses.b_per_mw:
         most = limits.MAX_UNITS_WITH_B_MATRIX
-        _PLANT.count("units", len(message.units), most, "entries, with a B matrix")
-    _PLANT.count("pollutants", len(message.pollutants), limits.MAX_POLLUTANTS)
+        _PLANT.at_most("units", len(message.units), most, "entries, with a B matrix")
+    _PLANT.at_most("pollutants", len(message.pollutants), limits.MAX_POLLUTANTS)
 
 
 def _new_name(place: Place, field: str, name: str, taken: Container[str]) -> str:
@@ -94,8 +94,8 @@ def _pieces(unit: Unit) -> int:
 
 
 def _unit(message: plant_pb2.Unit, place: Place, pollutants: dict[str, Pollutant]) -> Unit:
-    place.count("prohibited_zones", len(message.prohibited_zones), limits.MAX_ZONES)
-    place.count("fuels", len(message.fuels), limits.MAX_FUELS)
+    place.at_most("prohibited_zones", len(message.prohibited_zones), limits.MAX_ZONES)
+    place.at_most("fuels", len(message.fuels), limits.MAX_FUELS)
     for field in ("min_mw", "max_mw"):
         if not message.HasField(field):
             raise place.refusal(field, "is missing: give it in MW")
@@ -149,7 +149,7 @@ def _fuels(message: plant_pb2.Unit, place: Place, span: Interval) -> tuple[Fuel,
             "cover min_mw to max_mw",
         )
     arcs = sum(valve_arcs(fuel.curve, fuel.from_mw, fuel.to_mw) for fuel in fuels)
-    place.count("fuels", arcs, limits.MAX_VALVE_ARCS, "valve arcs")
+    place.at_most("fuels", arcs, limits.MAX_VALVE_ARCS, "valve arcs")
     return fuels
 
 

@@ -23,3 +23,6 @@ MAX_CURVE_VALUE = 1e15
 MAX_NUMBER = 1e30
 """Of any other figure, so that no product of a few of them overflows."""
 MAX_DURATION_S = 366 * 86_400
+MAX_TIME_LIMIT_S = 3_600
+
+MIN_PENALTY_FACTOR, MAX_PENALTY_FACTOR = 0.1, 10.0

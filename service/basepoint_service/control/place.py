@@ -57,12 +57,12 @@ class Place(NamedTuple):
         bound = f"at least {low:.10g}" if value < low else f"at most {high:.10g}"
         raise self.refusal(field, f"is {value:.10g}: give {bound}")
 
-    def count(self, field: str, count: int, limit: int, what: str = "entries") -> None:
+    def at_most(self, field: str, count: int, limit: int, what: str = "entries") -> None:
         if count > limit:
             raise self.refusal(field, f"has {count:,} {what}: the limit is {limit:,}")
 
     def name(self, field: str, text: str, required: bool = False) -> str:
-        self.count(field, len(text), MAX_NAME_LENGTH, "characters")
+        self.at_most(field, len(text), MAX_NAME_LENGTH, "characters")
         if required and not text.strip():
             raise self.refusal(field, "is missing: give one")
         if _CONTROL_CHARACTER.search(text):

@@ -1,0 +1,153 @@
+"""Each unit at its setpoint: which way it can move, what holds it, and its slopes."""
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple, TypeAlias
+
+from basepoint.v1 import solution_pb2
+from basepoint_service.model.checker import TOLERANCE_MW, UnitFigures
+from basepoint_service.model.curve import Curve
+from basepoint_service.model.plant import Fuel, Unit
+from basepoint_service.model.problem import Mode, Offer, Problem, Quantity
+
+Hold: TypeAlias = solution_pb2.Hold.ValueType
+Terms = list[tuple[float, Curve]]
+"""A weighted sum of curves."""
+
+_ROUNDING = 1e-9
+
+
+class Slope(NamedTuple):
+    """The first and second derivatives of a unit's part of the objective, to one side."""
+
+    rate: float
+    bend: float
+
+
+class Margin(NamedTuple):
+    """`above` or `below` is None where a small move that way is not open, or makes cost jump."""
+
+    mw: float
+    """The setpoint, or the kink that it is within tolerance of."""
+    holds: list[Hold]
+    incremental_cost: float | None = None
+    above: Slope | None = None
+    below: Slope | None = None
+
+
+def margin(
+    problem: Problem, unit: Unit, offer: Offer, figures: UnitFigures, capped: Collection[str]
+) -> Margin:
+    """`capped` are the pollutants whose caps bind, so that their curves' kinks hold a unit too."""
+    mw, fuel = figures.mw, figures.fuel
+    if fuel is None:
+        return Margin(mw, [solution_pb2.HOLD_MODE])
+    terms = _terms(problem, unit, fuel)
+    curves = [curve for _, curve in terms]
+    if capped:
+        curves += [entry.curve for entry in unit.emissions if entry.pollutant in capped]
+    mw, kinks = _kinks(curves, mw)
+    above = _slope(terms, mw, 1)
+    below = _slope(terms, mw, -1) if kinks else above
+    incremental_cost = above.rate if mw < fuel.to_mw - TOLERANCE_MW else below.rate
+    if offer.mode is Mode.FIXED:
+        return Margin(mw, [solution_pb2.HOLD_MODE], incremental_cost)
+
+    can_rise, can_fall = room(offer, figures.mw)
+    open_above, open_below = above if can_rise else None, below if can_fall else None
+    if len(unit.fuels) > 1 and problem.objective.quantity is not Quantity.EMISSION:
+        open_above = open_above and _onward(problem, unit, fuel, mw, 1, above)
+        open_below = open_below and _onward(problem, unit, fuel, mw, -1, below)
+        if not kinks and open_above != open_below:
+            kinks = [solution_pb2.HOLD_BREAKPOINT]
+    holds = kinks if can_rise and can_fall else []
+    if not can_rise:
+        holds += edge_holds(unit, offer, problem.interval_min, figures.mw, 1)
+    if not can_fall:
+        found = edge_holds(unit, offer, problem.interval_min, figures.mw, -1)
+        holds += [hold for hold in found if hold not in holds]
+    if not holds and not (can_rise and can_fall):
+        holds = [solution_pb2.HOLD_RAMP]
+    return Margin(mw, holds, incremental_cost, open_above, open_below)
+
+
+def room(offer: Offer, mw: float) -> tuple[bool, bool]:
+    """Whether a small rise, and a small fall, stay within the unit's reach."""
+    for low, high in offer.reach:
+        if mw <= high + TOLERANCE_MW:
+            return mw < high - TOLERANCE_MW, mw > low + TOLERANCE_MW
+    return False, False
+
+
+def edge_holds(unit: Unit, offer: Offer, interval_min: float, mw: float, sign: int) -> list[Hold]:
+    """What ends the unit's reach at `mw`: from above for a `sign` of 1, from below for -1."""
+    if sign > 0:
+        rate, limit_mw, own_limit_mw, end = offer.ramp_up_mw_per_min, offer.max_mw, unit.max_mw, 1
+    else:
+        rate, limit_mw, own_limit_mw, end = offer.ramp_down_mw_per_min, offer.min_mw, unit.min_mw, 0
+    holds = []
+    start_mw = offer.start_mw
+    if start_mw is not None and abs(start_mw + sign * rate * interval_min - mw) <= TOLERANCE_MW:
+        holds.append(solution_pb2.HOLD_RAMP)
+    if abs(limit_mw - mw) <= TOLERANCE_MW:
+        holds.append(solution_pb2.HOLD_LIMIT)
+    for part in unit.licensed:
+        if part[end] != own_limit_mw and abs(part[end] - mw) <= TOLERANCE_MW:
+            holds.append(solution_pb2.HOLD_LICENCE)
+            break
+    for zone in unit.zones:
+        if abs(zone[1 - end] - mw) <= TOLERANCE_MW:
+            holds.append(solution_pb2.HOLD_ZONE_EDGE)
+            break
+    return holds
+
+
+def _terms(problem: Problem, unit: Unit, fuel: Fuel) -> Terms:
+    quantity, prices = problem.objective.quantity, problem.objective.emission_prices
+    weight = fuel.cost_factor if quantity is Quantity.COST else float(quantity is Quantity.HEAT)
+    terms = [(weight, fuel.curve)] if weight else []
+    if prices:
+        terms += [(prices[e.pollutant], e.curve) for e in unit.emissions if e.pollutant in prices]
+    return terms
+
+
+def _slope(terms: Terms, mw: float, side: int) -> Slope:
+    rate = bend = 0.0
+    for weight, curve in terms:
+        first, second = curve.derivatives(mw, side)
+        rate += weight * first
+        bend += weight * second
+    return Slope(rate, bend)
+
+
+def _kinks(curves: list[Curve], mw: float) -> tuple[float, list[Hold]]:
+    """The kink within tolerance of `mw`, or else `mw`, and the kinds of kink that are there."""
+    holds: list[Hold] = []
+    for curve in curves:
+        if not (curve.valve or curve.points_mw):
+            continue
+        near = (mw - TOLERANCE_MW, mw + TOLERANCE_MW)
+        for mw in curve.kinks(*near)[:1]:
+            above, below = curve.derivatives(mw, 1)[0], curve.derivatives(mw, -1)[0]
+            is_valve = curve.valve and curve.valve.zeros(*near)
+            hold = solution_pb2.HOLD_VALVE_POINT if is_valve else solution_pb2.HOLD_BREAKPOINT
+            if hold not in holds and not math.isclose(above, below, rel_tol=_ROUNDING):
+                holds.append(hold)
+    return mw, holds
+
+
+def _onward(
+    problem: Problem, unit: Unit, fuel: Fuel, mw: float, side: int, same: Slope
+) -> Slope | None:
+    """The slope to one side, on whichever fuel applies there. None if the change is a jump."""
+    by_heat = problem.objective.quantity is Quantity.HEAT
+    other = unit.fuel_at(mw + side * TOLERANCE_MW, by_heat)
+    if other is fuel:
+        return same
+    here, there = (
+        sum(weight * curve.value(mw) for weight, curve in _terms(problem, unit, burnt))
+        for burnt in (fuel, other)
+    )
+    if not math.isclose(here, there, rel_tol=_ROUNDING):
+        return None
+    return _slope(_terms(problem, unit, other), mw, side)
