@@ -13,6 +13,15 @@ EXACT = "exact"
 
 _DEFINED_IN = {
     EXACT: ("registry", "_EXACT"),
+    "cde-simplex": ("evolutionary.cde_simplex", "CDE_SIMPLEX"),
+    "de": ("evolutionary.de", "DE"),
+    "pso": ("evolutionary.pso", "PSO"),
+    "lambda-ga": ("evolutionary.lambda_ga", "LAMBDA_GA"),
+    "saturation-ma": ("evolutionary.saturation_ma", "SATURATION_MA"),
+    "sea1": ("evolutionary.sea", "SEA1"),
+    "sea2": ("evolutionary.sea", "SEA2"),
+    "sea3": ("evolutionary.sea", "SEA3"),
+    "bea": ("evolutionary.sea", "BEA"),
 }
 """The module under `solvers`, and the name that the solver has there."""
 

@@ -41,6 +41,13 @@ class Dispatches(NamedTuple):
     evaluations: int = 0
 
 
+class Step(NamedTuple):
+    """The best feasible objective after so many evaluations."""
+
+    evaluations: int
+    objective: float
+
+
 @dataclass(frozen=True)
 class Solver:
     """`solve` and `front` take parameters that `settings` accepts, and fill in the defaults."""
@@ -53,6 +60,8 @@ class Solver:
     proves_optimum: bool = False
     front: Callable[[Problem, str, Options], Dispatches] | None = None
     """Its own method for the trade-off between the objective and the named pollutant."""
+    trace: Callable[[Problem, Options], tuple[Answer, list[Step]]] | None = None
+    """As `solve`, with a record of how it converged."""
     sized_by: tuple[tuple[str, ...], ...] = ()
     """For each population that it keeps, the parameters whose product is that population's size."""
 

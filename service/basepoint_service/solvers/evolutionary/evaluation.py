@@ -1,0 +1,160 @@
+"""Scores candidates, and keeps the best feasible dispatch that a run has seen."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from basepoint_service.model.checker import EMISSION_TOLERANCE, TOLERANCE_MW
+from basepoint_service.solvers.compiled import inner_kernel, kernel
+from basepoint_service.solvers.curves import Floats, Record, Records, emission_value, fuel_value
+from basepoint_service.solvers.evolutionary.chance import generator
+from basepoint_service.solvers.evolutionary.clock import spend
+from basepoint_service.solvers.evolutionary.repair import imbalance_mw, repair
+from basepoint_service.solvers.evolutionary.space import Space, in_reach, unit_reserve_mw
+
+SCORE = np.dtype(
+    [
+        ("objective", "f8"),
+        ("emission", "f8"),  # The second objective of a front, and otherwise 0.
+        ("imbalance_mw", "f8"),
+        ("units_in_zones", "i8"),
+        ("excess_mw", "f8"),  # Reserve that is short, and emissions over their caps.
+        ("violation", "f8"),  # The papers' total, in MW. 0 within their tolerances.
+        ("is_feasible", "?"),  # To the checker's tolerances.
+    ],
+    align=True,
+)
+TALLY = np.dtype(
+    [
+        ("repairs_candidates", "?"),
+        ("balance_tolerance_mw", "f8"),
+        ("feasibility_tolerance", "f8"),
+        ("typical_price", "f8"),  # The objective's mean slope, which gives penalties their scale.
+        ("spans_demand", "?"),
+        ("evaluations", "i8"),
+        ("work", "i8"),
+        ("best_objective", "f8"),
+    ],
+    align=True,
+)
+STEP = np.dtype([("evaluations", "i8"), ("objective", "f8")])
+_STEPS_PER_DOUBLING = 8
+
+# Half of what the checker allows, which leaves room for its different rounding.
+ALLOWED_MW = TOLERANCE_MW / 2
+_ALLOWED_SHARE_OF_CAP = EMISSION_TOLERANCE / 2
+
+
+class Search(NamedTuple):
+    """One run. `best_mw` is feasible once `tally.best_objective` is finite.
+
+    `steps` samples the fall of the best objective. `excesses` is by how much the last candidate
+    passed each pollutant's cap and, in its last place, fell short of the reserve.
+    """
+
+    space: Space
+    rng: Record
+    tally: Record
+    best_mw: Floats
+    steps: Records
+    excesses: Floats
+    delivered: Floats
+    copy_mw: Floats
+    copy_score: Record
+
+
+def new_search(space: Space, seed: int) -> Search:
+    count = len(space.units)
+    tally = np.zeros(1, dtype=TALLY)[0]
+    tally["best_objective"] = math.inf
+    return Search(
+        space,
+        generator(seed),
+        tally,
+        np.zeros(count),
+        np.zeros(64 * _STEPS_PER_DOUBLING, dtype=STEP),
+        np.zeros(len(space.pollutants) + 1),
+        np.zeros(count),
+        np.zeros(count),
+        np.zeros(1, dtype=SCORE)[0],
+    )
+
+
+@inner_kernel
+def evaluate(search: Search, outputs_mw: Floats, score: Record) -> None:
+    """Score a candidate that lies in its windows, after repair if the run repairs candidates.
+
+    Otherwise it stays as it is. If it beats the best dispatch even when charged for its
+    imbalance, then a copy is repaired, to serve as the result. The method never sees that copy.
+    """
+    tally = search.tally
+    assess(search, outputs_mw, score, tally.repairs_candidates)
+    if not tally.repairs_candidates and not score.is_feasible:
+        charged = score.objective + tally.typical_price * abs(score.imbalance_mw)
+        if charged < tally.best_objective and score.excess_mw == 0:
+            copy_outputs(outputs_mw, search.copy_mw)
+            assess(search, search.copy_mw, search.copy_score, not tally.repairs_candidates)
+
+
+@kernel
+def assess(search: Search, outputs_mw: Floats, score: Record, repairs: bool) -> None:
+    """One evaluation. It may end the run, once its candidate has had the chance to be the best."""
+    space, tally = search.space, search.tally
+    if repairs:
+        score.imbalance_mw = repair(space, search.rng, outputs_mw, search.delivered)
+    else:
+        score.imbalance_mw = imbalance_mw(space, outputs_mw, search.delivered)
+    _price(space, outputs_mw, score, search.excesses)
+    _judge(space, tally, outputs_mw, score)
+    tally.evaluations += 1
+    if score.is_feasible and score.objective < tally.best_objective:
+        tally.best_objective = score.objective
+        copy_outputs(outputs_mw, search.best_mw)
+        step = search.steps[int(_STEPS_PER_DOUBLING * math.log2(tally.evaluations))]
+        step.evaluations, step.objective = tally.evaluations, score.objective
+    spend(tally, space.totals.evaluation_work)
+
+
+@inner_kernel
+def _price(space: Space, outputs_mw: Floats, score: Record, excesses: Floats) -> None:
+    objective, short_mw = space.totals.pinned_fuel, space.totals.net_reserve_mw
+    for i in range(len(outputs_mw)):
+        short_mw -= unit_reserve_mw(space.units[i], outputs_mw[i])
+        if space.totals.counts_fuel:
+            objective += fuel_value(space.table, space.units[i].index, outputs_mw[i])
+    excesses[-1] = short_mw - ALLOWED_MW
+    score.excess_mw = max(0.0, excesses[-1])
+    for k in range(len(space.pollutants)):
+        pollutant = space.pollutants[k]
+        amount = pollutant.pinned
+        for i in range(len(outputs_mw)):
+            index = space.units[i].index
+            amount += emission_value(space.table, index, pollutant.index, outputs_mw[i])
+        objective += pollutant.price * amount
+        excesses[k] = amount - pollutant.cap - _ALLOWED_SHARE_OF_CAP * abs(pollutant.cap)
+        score.excess_mw += max(0.0, excesses[k]) * pollutant.mw_per_excess
+        if pollutant.is_second_objective:
+            score.emission = amount
+    score.objective = objective
+
+
+@inner_kernel
+def _judge(space: Space, tally: Record, outputs_mw: Floats, score: Record) -> None:
+    off_mw = abs(score.imbalance_mw)
+    violation = score.excess_mw + max(0.0, off_mw - tally.balance_tolerance_mw)
+    score.units_in_zones = 0
+    if len(space.parts) > len(outputs_mw):
+        for i in range(len(outputs_mw)):
+            mw = outputs_mw[i]
+            depth_mw = abs(mw - in_reach(space.parts, space.units[i], mw, 0.0))
+            score.units_in_zones += depth_mw > 0
+            violation += depth_mw
+    score.violation = violation if violation > tally.feasibility_tolerance else 0.0
+    score.is_feasible = off_mw <= ALLOWED_MW and score.excess_mw == 0 and score.units_in_zones == 0
+
+
+@inner_kernel
+def copy_outputs(source_mw: Floats, target_mw: Floats) -> None:
+    for i in range(len(source_mw)):
+        target_mw[i] = source_mw[i]

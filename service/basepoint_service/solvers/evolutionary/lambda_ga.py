@@ -1,0 +1,138 @@
+"""A genetic algorithm whose only gene is the system incremental cost, in binary."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from basepoint_service.solvers.compiled import inner_kernel, kernel
+from basepoint_service.solvers.curves import Floats, Ints, Record
+from basepoint_service.solvers.evolutionary.chance import below, roulette, uniform
+from basepoint_service.solvers.evolutionary.evaluation import Search, assess
+from basepoint_service.solvers.evolutionary.incremental_cost import load_units, price_limit
+from basepoint_service.solvers.evolutionary.method import count, method, population_size, share
+from basepoint_service.solvers.solver import Parameter
+
+
+class Pool(NamedTuple):
+    """Parents fill the first half of each array, and their offspring the second."""
+
+    chromosomes: Ints
+    fitness: Floats
+
+
+@inner_kernel
+def decoded(chromosome: int, bits: int, least: float, most: float) -> float:
+    """Equations 12 and 13. The first bit is worth half of the range."""
+    return least + chromosome / (1 << bits) * (most - least)
+
+
+@inner_kernel
+def fitness(imbalance_mw: float, demand_mw: float, scale: float) -> float:
+    """Equations 15 and 16: 1 at exact balance, and falling toward 0."""
+    return 1 / (1 + scale * abs(imbalance_mw) / max(demand_mw, 1e-9))
+
+
+@inner_kernel
+def cross(first: int, second: int, mask: int) -> tuple[int, int]:
+    """Uniform crossover: the parents swap the bits that are set in the mask."""
+    swapped = (first ^ second) & mask
+    return first ^ swapped, second ^ swapped
+
+
+@inner_kernel
+def mutated(rng: Record, chromosome: int, bits: int, rate: float) -> int:
+    for bit in range(bits):
+        if uniform(rng) < rate:
+            chromosome ^= 1 << bit
+    return chromosome
+
+
+@inner_kernel
+def _breed(rng: Record, settings: Record, pool: Pool) -> None:
+    size, bits = settings.population, settings.bits
+    for child in range(size, 2 * size, 2):
+        first = pool.chromosomes[roulette(pool.fitness[:size], uniform(rng))]
+        second = pool.chromosomes[roulette(pool.fitness[:size], uniform(rng))]
+        if uniform(rng) < settings.crossover_rate:
+            first, second = cross(first, second, below(rng, 1 << bits))
+        pool.chromosomes[child] = mutated(rng, first, bits, settings.mutation_rate)
+        if child + 1 < 2 * size:
+            pool.chromosomes[child + 1] = mutated(rng, second, bits, settings.mutation_rate)
+
+
+@inner_kernel
+def displace_weakest(pool: Pool, size: int, child: int) -> None:
+    """A child that is new to the population takes the place of the weakest, if it is fitter."""
+    weakest = 0
+    for member in range(size):
+        if pool.chromosomes[member] == pool.chromosomes[child]:
+            return
+        if pool.fitness[member] < pool.fitness[weakest]:
+            weakest = member
+    if pool.fitness[child] > pool.fitness[weakest]:
+        pool.chromosomes[weakest] = pool.chromosomes[child]
+        pool.fitness[weakest] = pool.fitness[child]
+
+
+@kernel
+def _evolve(search: Search, settings: Record, weights: Floats, pool: Pool) -> None:
+    """The paper's Figure 5. Each chromosome that is the fittest so far is repaired as a result."""
+    size, totals, outputs_mw = settings.population, search.space.totals, search.copy_mw
+    least = price_limit(search, weights, 0.0, outputs_mw)
+    most = price_limit(search, weights, 1.0, outputs_mw)
+    closest_mw = np.inf
+    for child in range(size, 2 * size):
+        pool.chromosomes[child] = below(search.rng, 1 << settings.bits)
+        pool.chromosomes[child - size], pool.fitness[child - size] = 0, 0.0
+    for _ in range(settings.generations):
+        for child in range(size, 2 * size):
+            price = decoded(pool.chromosomes[child], settings.bits, least, most)
+            off_mw = abs(load_units(search, weights, price, totals.trend_mw, outputs_mw))
+            search.tally.evaluations += 1
+            pool.fitness[child] = fitness(off_mw, totals.demand_mw, settings.fitness_scale)
+            displace_weakest(pool, size, child)
+            if off_mw < closest_mw:
+                closest_mw = off_mw
+                assess(search, outputs_mw, search.copy_score, np.bool_(True))
+        if closest_mw <= settings.tolerance * totals.demand_mw:
+            return
+        _breed(search.rng, settings, pool)
+
+
+def _loop(search: Search, settings: Record) -> None:
+    """Run the search once for each trial of equation 10's weights, starting from none.
+
+    A weight rises while its constraint is broken, and falls while it is kept. Its step doubles
+    until it first turns, and halves at each turn.
+    """
+    places = 2 * settings["population"]
+    pool = Pool(np.zeros(places, dtype=np.int64), np.zeros(places))
+    steps = search.tally["typical_price"] * np.append(search.space.pollutants["mw_per_excess"], 1)
+    weights, last_way = np.zeros(len(steps)), np.zeros(len(steps))
+    growth = np.full(len(steps), 2.0)
+    for _ in range(settings["weight_trials"]):
+        _evolve(search, settings, weights, pool)
+        way = np.where(search.excesses > 0, 1.0, -1.0 * (weights > 0))
+        if not way.any():
+            return
+        growth[way * last_way < 0] = 1.2
+        steps *= np.select([way * last_way > 0, way * last_way < 0], [growth, 0.5], 1.0)
+        weights, last_way = np.maximum(weights + way * steps, 0.0), way
+
+
+LAMBDA_GA = method(
+    "lambda-ga",
+    "Genetic algorithm over the system incremental cost",
+    _loop,
+    (
+        Parameter("bits", 10, 1, 40, "The length of a chromosome", integer=True),
+        population_size("population", 20, "Chromosomes"),
+        count("generations", 50, "The most generations"),
+        share("crossover_rate", 0.9, "The chance that a pair is crossed"),
+        share("mutation_rate", 0.1, "The chance that a bit flips"),
+        Parameter("fitness_scale", 200, 1e-6, 1e9, "k, which sharpens the fitness"),
+        share("tolerance", 0.01, "The imbalance that ends the search, as a share of demand"),
+        Parameter("weight_trials", 30, 1, 200, "Searches, if a cap or reserve binds", integer=True),
+    ),
+    sized_by=(),
+)

@@ -1,0 +1,199 @@
+"""A problem as the methods see it: one variable for each unit that can move.
+
+Pinned and offline units are folded into constants. A variable's window is the span of its unit's
+reach, so ramps, derates and licences are bounds, and zones are gaps inside the window.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from basepoint_service.model.problem import Mode, Problem, Quantity
+from basepoint_service.solvers.compiled import inner_kernel
+from basepoint_service.solvers.curves import (
+    CurveTable,
+    Floats,
+    Record,
+    Records,
+    curve_table,
+    emission_value,
+    fuel_value,
+)
+
+UNIT = np.dtype(
+    [
+        ("index", "i8"),  # In the plant.
+        ("low_mw", "f8"),
+        ("high_mw", "f8"),
+        ("first_part", "i8"),
+        ("end_part", "i8"),
+        ("ceiling_mw", "f8"),
+        ("most_reserve_mw", "f8"),
+        ("linear_loss", "f8"),
+    ]
+)
+PART = np.dtype([("low_mw", "f8"), ("high_mw", "f8")])
+POLLUTANT = np.dtype(
+    [
+        ("index", "i8"),
+        ("price", "f8"),
+        ("cap", "f8"),
+        ("pinned", "f8"),  # What the pinned units emit.
+        # An excess counts as the same share of demand as it is of the cap.
+        ("mw_per_excess", "f8"),
+        ("is_second_objective", "?"),
+    ],
+    align=True,
+)
+TOTALS = np.dtype(
+    [
+        ("demand_mw", "f8"),
+        ("trend_mw", "f8"),  # The rise in demand since the last dispatch. 0 if that is unknown.
+        ("net_demand_mw", "f8"),  # Plus constant losses, less the pinned units' output.
+        ("net_reserve_mw", "f8"),  # Less what the pinned units offer.
+        ("counts_fuel", "?"),
+        ("pinned_fuel", "f8"),
+        ("evaluation_work", "i8"),
+    ],
+    align=True,
+)
+
+
+class Space(NamedTuple):
+    """`parts` are the intervals of the units' reach. `b` is empty where losses are linear.
+
+    `pollutants` holds only those that are priced, capped or traded off.
+    """
+
+    units: Records
+    parts: Records
+    pollutants: Records
+    b: Floats
+    table: CurveTable
+    totals: Record
+
+
+def space_of(problem: Problem, second_objective: str | None = None) -> Space:
+    by_heat = problem.objective.quantity is Quantity.HEAT
+    table = curve_table(problem.plant, by_heat)
+    pinned = {
+        i: offer.reach[0][0]
+        for i, offer in enumerate(problem.offers)
+        if offer.is_pinned and offer.mode is not Mode.OFFLINE
+    }
+    units, parts = _free_units(problem)
+    b, constant_loss_mw = _fold_losses(problem, units, pinned)
+    previous_mw = problem.previous_demand_mw
+    totals = (
+        problem.demand_mw,
+        0.0 if previous_mw is None else problem.demand_mw - previous_mw,
+        math.fsum([problem.demand_mw, constant_loss_mw, *(-mw for mw in pinned.values())]),
+        problem.reserve_mw - sum(problem.offers[i].reserve_mw(mw) for i, mw in pinned.items()),
+        problem.objective.quantity is not Quantity.EMISSION,
+        _pinned_fuel(problem, pinned, by_heat),
+        4 + len(table.curves) + len(parts) + (len(table.points) + b.size) // 8,
+    )
+    pollutants = _pollutants(problem, pinned, second_objective)
+    return Space(units, parts, pollutants, b, table, np.array([totals], dtype=TOTALS)[0])
+
+
+def whole_dispatch(problem: Problem, space: Space, outputs_mw: Floats) -> list[float]:
+    """The free units' outputs, put among the pinned units' in the plant's order."""
+    whole = np.array([offer.reach[0][0] for offer in problem.offers], dtype=np.float64)
+    whole[space.units["index"]] = outputs_mw
+    dispatch: list[float] = whole.tolist()
+    return dispatch
+
+
+def _free_units(problem: Problem) -> tuple[Records, Records]:
+    units: list[tuple[float, ...]] = []
+    parts: list[tuple[float, float]] = []
+    for i, offer in enumerate(problem.offers):
+        if not offer.is_pinned:
+            window = offer.reach[0][0], offer.reach[-1][1]
+            own_parts = len(parts), len(parts) + len(offer.reach)
+            units.append((i, *window, *own_parts, offer.ceiling_mw, offer.most_reserve_mw, 0.0))
+            parts += offer.reach
+    return np.array(units, dtype=UNIT), np.array(parts, dtype=PART)
+
+
+def _fold_losses(
+    problem: Problem, units: Records, pinned: dict[int, float]
+) -> tuple[Floats, float]:
+    """Set the free units' linear losses, and return their B and the constant loss."""
+    b, free = np.zeros((0, 0)), units["index"]
+    if problem.losses is None:
+        return b, 0.0
+    outputs_mw = np.zeros(len(problem.offers))
+    outputs_mw[list(pinned)] = list(pinned.values())
+    units["linear_loss"] = problem.losses.incremental(outputs_mw)[free]
+    if problem.losses.b is not None:
+        b = np.ascontiguousarray(problem.losses.b[np.ix_(free, free)], dtype=np.float64)
+    return b, problem.losses.total_mw(outputs_mw)
+
+
+def _pinned_fuel(problem: Problem, pinned: dict[int, float], by_heat: bool) -> float:
+    total = 0.0
+    if problem.objective.quantity is not Quantity.EMISSION:
+        for i, mw in pinned.items():
+            fuel = problem.plant.units[i].fuel_at(mw, by_heat)
+            total += fuel.curve.value(mw) * (1.0 if by_heat else fuel.cost_factor or 0.0)
+    return total
+
+
+def _pollutants(problem: Problem, pinned: dict[int, float], second: str | None) -> Records:
+    emitted = {pollutant.name: 0.0 for pollutant in problem.plant.pollutants}
+    for i, mw in pinned.items():
+        for emission in problem.plant.units[i].emissions:
+            emitted[emission.pollutant] += emission.curve.value(mw)
+    rows = []
+    for index, name in enumerate(emitted):
+        price = problem.objective.emission_prices.get(name, 0.0)
+        cap = problem.caps.get(name, math.inf)
+        if price or cap < math.inf or name == second:
+            mw_per_excess = max(problem.demand_mw, 1.0) / max(abs(cap), 1e-9)
+            rows.append((index, price, cap, emitted[name], mw_per_excess, name == second))
+    return np.array(rows, dtype=POLLUTANT)
+
+
+@inner_kernel
+def unit_objective(space: Space, i: int, mw: float) -> float:
+    """Unit i's part of the objective: its fuel, and its priced emissions."""
+    index = space.units[i].index
+    total = fuel_value(space.table, index, mw) if space.totals.counts_fuel else 0.0
+    for pollutant in space.pollutants:
+        if pollutant.price != 0:
+            total += pollutant.price * emission_value(space.table, index, pollutant.index, mw)
+    return total
+
+
+@inner_kernel
+def unit_reserve_mw(unit: Record, mw: float) -> float:
+    return float(max(0.0, min(unit.most_reserve_mw, unit.ceiling_mw - mw)))
+
+
+@inner_kernel
+def in_window(unit: Record, mw: float) -> float:
+    """The nearest output in the unit's window."""
+    return float(min(mw, unit.high_mw) if mw > unit.low_mw else unit.low_mw)
+
+
+@inner_kernel
+def across_window(unit: Record, share: float) -> float:
+    """The output that lies that share of the way from the bottom of the window to its top."""
+    return in_window(unit, unit.low_mw + share * (unit.high_mw - unit.low_mw))
+
+
+@inner_kernel
+def in_reach(parts: Records, unit: Record, mw: float, lean: float) -> float:
+    """`mw` if the unit can run there, or else an edge of its window or of the gap that holds it.
+
+    That is the gap's upper edge if `lean` is above 0, its lower if below, and the nearer at 0.
+    """
+    mw = in_window(unit, mw)
+    for k in range(unit.first_part + 1, unit.end_part):
+        lower, upper = parts[k - 1].high_mw, parts[k].low_mw
+        if lower < mw < upper:
+            return float(upper if lean > 0 or (lean == 0 and upper - mw < mw - lower) else lower)
+    return mw
