@@ -31,7 +31,7 @@ SHARED_PARAMETERS = (
     share("crossover_rate", 0.9, "CR, the chance that an output comes from the mutant"),
     BALANCE_TOLERANCE,
     FEASIBILITY_TOLERANCE,
-    repair_switch(1),
+    repair_switch(0),
 )
 
 

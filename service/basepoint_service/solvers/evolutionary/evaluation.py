@@ -1,7 +1,7 @@
 """Scores candidates, and keeps the best feasible dispatch that a run has seen."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -44,6 +44,9 @@ _STEPS_PER_DOUBLING = 8
 # Half of what the checker allows, which leaves room for its different rounding.
 ALLOWED_MW = TOLERANCE_MW / 2
 _ALLOWED_SHARE_OF_CAP = EMISSION_TOLERANCE / 2
+
+REPAIR_FIRST = cast(bool, np.True_)
+"""For `assess`. With a literal True, numba would compile a second copy of it."""
 
 
 class Search(NamedTuple):
@@ -94,7 +97,7 @@ def evaluate(search: Search, outputs_mw: Floats, score: Record) -> None:
         charged = score.objective + tally.typical_price * abs(score.imbalance_mw)
         if charged < tally.best_objective and score.excess_mw == 0:
             copy_outputs(outputs_mw, search.copy_mw)
-            assess(search, search.copy_mw, search.copy_score, not tally.repairs_candidates)
+            assess(search, search.copy_mw, search.copy_score, REPAIR_FIRST)
 
 
 @kernel

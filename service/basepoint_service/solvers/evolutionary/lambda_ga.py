@@ -7,17 +7,27 @@ import numpy as np
 from basepoint_service.solvers.compiled import inner_kernel, kernel
 from basepoint_service.solvers.curves import Floats, Ints, Record
 from basepoint_service.solvers.evolutionary.chance import below, roulette, uniform
-from basepoint_service.solvers.evolutionary.evaluation import Search, assess
+from basepoint_service.solvers.evolutionary.clock import OutOfTimeError
+from basepoint_service.solvers.evolutionary.evaluation import (
+    REPAIR_FIRST,
+    Search,
+    assess,
+    copy_outputs,
+)
 from basepoint_service.solvers.evolutionary.incremental_cost import load_units, price_limit
 from basepoint_service.solvers.evolutionary.method import count, method, population_size, share
 from basepoint_service.solvers.solver import Parameter
 
 
 class Pool(NamedTuple):
-    """Parents fill the first half of each array, and their offspring the second."""
+    """Parents fill the first half of `chromosomes`, and their offspring the second.
+
+    `fittest_mw` is what the fittest chromosome so far decodes to.
+    """
 
     chromosomes: Ints
     fitness: Floats
+    fittest_mw: Floats
 
 
 @inner_kernel
@@ -76,7 +86,7 @@ def displace_weakest(pool: Pool, size: int, child: int) -> None:
 
 @kernel
 def _evolve(search: Search, settings: Record, weights: Floats, pool: Pool) -> None:
-    """The paper's Figure 5. Each chromosome that is the fittest so far is repaired as a result."""
+    """The paper's Figure 5. Each generation's fittest, if it is new, is repaired as a result."""
     size, totals, outputs_mw = settings.population, search.space.totals, search.copy_mw
     least = price_limit(search, weights, 0.0, outputs_mw)
     most = price_limit(search, weights, 1.0, outputs_mw)
@@ -85,6 +95,7 @@ def _evolve(search: Search, settings: Record, weights: Floats, pool: Pool) -> No
         pool.chromosomes[child] = below(search.rng, 1 << settings.bits)
         pool.chromosomes[child - size], pool.fitness[child - size] = 0, 0.0
     for _ in range(settings.generations):
+        before_mw = closest_mw
         for child in range(size, 2 * size):
             price = decoded(pool.chromosomes[child], settings.bits, least, most)
             off_mw = abs(load_units(search, weights, price, totals.trend_mw, outputs_mw))
@@ -93,20 +104,20 @@ def _evolve(search: Search, settings: Record, weights: Floats, pool: Pool) -> No
             displace_weakest(pool, size, child)
             if off_mw < closest_mw:
                 closest_mw = off_mw
-                assess(search, outputs_mw, search.copy_score, np.bool_(True))
+                copy_outputs(outputs_mw, pool.fittest_mw)
+        if closest_mw < before_mw:
+            assess(search, pool.fittest_mw, search.copy_score, REPAIR_FIRST)
         if closest_mw <= settings.tolerance * totals.demand_mw:
             return
         _breed(search.rng, settings, pool)
 
 
-def _loop(search: Search, settings: Record) -> None:
+def _try_weights(search: Search, settings: Record, pool: Pool) -> None:
     """Run the search once for each trial of equation 10's weights, starting from none.
 
     A weight rises while its constraint is broken, and falls while it is kept. Its step doubles
     until it first turns, and halves at each turn.
     """
-    places = 2 * settings["population"]
-    pool = Pool(np.zeros(places, dtype=np.int64), np.zeros(places))
     steps = search.tally["typical_price"] * np.append(search.space.pollutants["mw_per_excess"], 1)
     weights, last_way = np.zeros(len(steps)), np.zeros(len(steps))
     growth = np.full(len(steps), 2.0)
@@ -118,6 +129,17 @@ def _loop(search: Search, settings: Record) -> None:
         growth[way * last_way < 0] = 1.2
         steps *= np.select([way * last_way > 0, way * last_way < 0], [growth, 0.5], 1.0)
         weights, last_way = np.maximum(weights + way * steps, 0.0), way
+
+
+def _loop(search: Search, settings: Record) -> None:
+    places, units = 2 * settings["population"], len(search.space.units)
+    pool = Pool(np.zeros(places, dtype=np.int64), np.zeros(places), np.zeros(units))
+    try:
+        _try_weights(search, settings, pool)
+    except OutOfTimeError:
+        if search.tally["evaluations"]:
+            assess(search, pool.fittest_mw, search.copy_score, REPAIR_FIRST)
+        raise
 
 
 LAMBDA_GA = method(

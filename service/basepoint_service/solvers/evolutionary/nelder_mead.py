@@ -3,7 +3,12 @@
 from basepoint_service.solvers.compiled import inner_kernel
 from basepoint_service.solvers.curves import Floats, Ints, Record, Records
 from basepoint_service.solvers.evolutionary.evaluation import Search, evaluate
-from basepoint_service.solvers.evolutionary.population import Population, best_of, copy_member, is_better
+from basepoint_service.solvers.evolutionary.population import (
+    Population,
+    best_of,
+    copy_member,
+    is_better,
+)
 from basepoint_service.solvers.evolutionary.space import in_window
 
 SPARE_ROWS = 3
@@ -11,10 +16,12 @@ _CENTROID, _REFLECTED, _OTHER = range(SPARE_ROWS)
 
 
 @inner_kernel
-def descend(search: Search, settings: Record, group: Population, tags: Ints, spare: Population) -> None:
+def descend(
+    search: Search, settings: Record, group: Population, tags: Ints, spare: Population
+) -> None:
     """Improve, in place, the simplex of a group's best members: one more than there are units.
 
-    A smaller group is a simplex of fewer dimensions. Members change places, and their `tags` with them.
+    A smaller group is a simplex of fewer dimensions. Members change places, with their `tags`.
     """
     _sort(group, tags, spare)
     vertices = min(len(search.space.units) + 1, len(group.mw))

@@ -14,7 +14,7 @@ from basepoint_service.model.problem import Problem
 from basepoint_service.solvers.compiled import inner_kernel, kernel
 from basepoint_service.solvers.curves import Floats, Ints, Record, Records
 from basepoint_service.solvers.evolutionary.chance import uniform
-from basepoint_service.solvers.evolutionary.evaluation import Search, assess, evaluate
+from basepoint_service.solvers.evolutionary.evaluation import REPAIR_FIRST, Search, assess, evaluate
 from basepoint_service.solvers.evolutionary.method import (
     BALANCE_TOLERANCE,
     FEASIBILITY_TOLERANCE,
@@ -121,7 +121,7 @@ def _model_2(search: Search, settings: Record, swarm: Swarm) -> None:
     _search(search, settings, swarm, settings["front_iterations"])
     for outputs_mw, score in zip(*swarm.bests, strict=True):
         if not score["is_feasible"]:
-            assess(search, outputs_mw, score, True)
+            assess(search, outputs_mw, score, REPAIR_FIRST)
 
 
 def non_dominated(scores: Records) -> list[int]:

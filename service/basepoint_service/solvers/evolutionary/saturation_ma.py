@@ -8,7 +8,7 @@ import numpy as np
 from basepoint_service.solvers.compiled import inner_kernel, kernel
 from basepoint_service.solvers.curves import Floats, Record, Records
 from basepoint_service.solvers.evolutionary.chance import below, roulette, uniform
-from basepoint_service.solvers.evolutionary.evaluation import Search, assess, evaluate
+from basepoint_service.solvers.evolutionary.evaluation import REPAIR_FIRST, Search, assess, evaluate
 from basepoint_service.solvers.evolutionary.method import (
     BALANCE_TOLERANCE,
     count,
@@ -120,7 +120,7 @@ def anneal(
         i = below(rng, len(units))
         longest_mw = (units[i].high_mw - units[i].low_mw) * _FINEST_STEP ** uniform(rng)
         walk.mw[ahead, i] += longest_mw * (2 * uniform(rng) - 1)
-        assess(search, walk.mw[ahead], walk.scores[ahead], np.bool_(True))
+        assess(search, walk.mw[ahead], walk.scores[ahead], REPAIR_FIRST)
         value = fitness(walk.scores[ahead], penalty)
         if value < fitness(members.scores[_ELITE], penalty):
             copy_member(walk, ahead, members, _ELITE)
@@ -154,7 +154,7 @@ def _evolve(search: Search, settings: Record, brood: Brood) -> None:
     rng, factor, streak = search.rng, settings.penalty, 0
     for member in range(settings.population):
         draw(search.space.units, rng, brood.parents.mw[member])
-        assess(search, brood.parents.mw[member], brood.parents.scores[member], np.bool_(True))
+        assess(search, brood.parents.mw[member], brood.parents.scores[member], REPAIR_FIRST)
     for generation in range(settings.generations):
         penalty = factor * search.tally.typical_price
         fittest = saturate(brood.parents.scores, penalty, brood.weights)

@@ -11,6 +11,7 @@ import numpy as np
 from basepoint_service.solvers.compiled import inner_kernel, kernel
 from basepoint_service.solvers.curves import Floats, Ints, Record, Records
 from basepoint_service.solvers.evolutionary.chance import below, tournament, uniform
+from basepoint_service.solvers.evolutionary.clock import spend
 from basepoint_service.solvers.evolutionary.evaluation import Search, evaluate
 from basepoint_service.solvers.evolutionary.method import (
     count,
@@ -137,6 +138,7 @@ def _evolve(search: Search, rules: Rules, brood: Brood) -> None:
         rank(brood.fitness, brood.elites)
         for place in range(elites):
             copy_member(parents, brood.elites[place], children, place)
+            spend(search.tally, len(search.space.units))
         for first in range(elites, size, 2):
             end = min(first + 2, size)
             for child in range(first, end):
@@ -176,7 +178,9 @@ def rules_of(name: str, settings: Record, typical_price: float) -> Rules:
 def _loop(name: str, search: Search, settings: Record) -> None:
     size = settings["population"]
     elites = np.zeros(round(size * settings["elitism_rate"]), dtype=np.int64)
-    brood = Brood(new_population(search, size), new_population(search, size), np.zeros(size), elites)
+    brood = Brood(
+        new_population(search, size), new_population(search, size), np.zeros(size), elites
+    )
     _evolve(search, rules_of(name, settings, float(search.tally["typical_price"])), brood)
 
 

@@ -1,0 +1,167 @@
+"""What holds for every method: seeds, time limits, parameters and the shared repair."""
+
+import math
+import subprocess
+import sys
+from dataclasses import replace
+from itertools import count, pairwise
+
+import numpy as np
+import pytest
+
+from basepoint_service.model.checker import check
+from basepoint_service.model.plant import Losses
+from basepoint_service.model.problem import Mode, make_offer
+from basepoint_service.solvers import registry
+from basepoint_service.solvers.evolutionary.evaluation import assess
+from basepoint_service.solvers.interface import Options
+from basepoint_service.solvers.solver import ParameterError
+from tests.papers.support import METHODS, begun, problem_on, short, solved, unit
+
+every_method = pytest.mark.parametrize("name", METHODS)
+
+
+def cancelled_at(reading):
+    readings = count(1)
+    return lambda: next(readings) >= reading
+
+
+@pytest.fixture(scope="module")
+def largest():
+    units = [unit(f"U{i}", 100, 900 + i % 97, 0, 10 + i % 13, 0.01) for i in range(20_000)]
+    return problem_on(units, 9_876_543.21)
+
+
+@every_method
+def test_the_seed_alone_decides_the_answer(name):
+    solver, problem = registry.find(name), problem_on("valve3_losses", 500)
+
+    def answer(seed):
+        return solver.solve(problem, Options(seed=seed, parameters=short(name)))
+
+    first = answer(2**64 - 1)
+    others = [answer(seed) for seed in range(3)]
+    solver.solve(problem_on("coal4", 1000), Options(is_cancelled=cancelled_at(1)))
+    assert answer(2**64 - 1) == first
+    assert any(other != first for other in others)
+
+
+@every_method
+def test_a_trace_falls_to_the_answer(name):
+    problem, options = problem_on("valve3", 500), Options(parameters=short(name))
+    answer, steps = registry.find(name).trace(problem, options)
+    assert answer == registry.find(name).solve(problem, options)
+    assert steps[-1].objective == pytest.approx(check(problem, answer.outputs_mw).objective)
+    assert steps[-1].evaluations <= answer.evaluations
+    assert all(
+        a.evaluations < b.evaluations and a.objective > b.objective for a, b in pairwise(steps)
+    )
+
+
+@every_method
+def test_on_the_largest_plant_the_clock_is_read_at_every_evaluation(name, largest):
+    # lambda-ga's evaluations are long, and it reads the clock a hundred times within each.
+    readings = 600 if name == "lambda-ga" else 30
+    answer = registry.find(name).solve(largest, Options(is_cancelled=cancelled_at(readings)))
+    assert answer.timed_out
+    assert answer.evaluations <= 30
+    assert check(largest, answer.outputs_mw).violations == []
+
+
+@every_method
+def test_a_run_ends_at_its_deadline(name):
+    endless = dict.fromkeys(short(name), 10000000)
+    endless |= {"tolerance": 0} if name == "lambda-ga" else {}
+    problem = problem_on("valve3", 500)
+    answer = registry.find(name).solve(problem, Options(deadline=0.0, parameters=endless))
+    assert answer.timed_out
+    assert answer.evaluations < 20_000
+    assert check(problem, answer.outputs_mw).violations == []
+
+
+@every_method
+def test_any_parameters_within_their_ranges_are_safe(name):
+    solver, rng = registry.find(name), np.random.default_rng(5)
+    problem = problem_on("sulphur3", 300, caps={"SO2": 385}, reserve_mw=5)
+    for _ in range(25):
+        ends = {p.name: rng.choice([p.low, p.default, p.high]) for p in solver.parameters}
+        answer = solver.solve(problem, Options(parameters=ends, is_cancelled=cancelled_at(4)))
+        assert answer.outputs_mw is None or check(problem, answer.outputs_mw).violations == []
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "units", "message"),
+    [
+        ("exact", {"population": 5}, 3, "exact has no parameter 'population': it takes none"),
+        ("bea", {"popluation": 5}, 3, "no parameter 'popluation': its parameters are population, "),
+        ("de", {"population": 3}, 3, "population of de is 3: give a whole number from 4 to 2000"),
+        ("de", {"population": 4.5}, 3, "is 4.5: give a whole number"),
+        ("de", {"population": math.inf}, 3, "is inf: give a whole number"),
+        ("pso", {"inertia": math.nan}, 3, "inertia of pso is nan: give a number from 0 to 2"),
+        ("pso", {"population": 501}, 20_000, "with 20000 units give at most 500"),
+        ("cde-simplex", {"subpopulations": 51}, 20_000, "times subpopulation_size .* is 510"),
+    ],
+)
+def test_bad_parameters_are_named(name, given, units, message):
+    with pytest.raises(ParameterError, match=message) as raised:
+        registry.find(name).settings(given, units)
+    assert raised.value.parameter in given
+
+
+@every_method
+def test_demand_out_of_reach_is_given_up_at_once(name):
+    for demand_mw in (879.99, 1440.01):
+        answer = registry.find(name).solve(problem_on("coal4", demand_mw), Options())
+        assert answer == (None, None, False, 0)
+
+
+@every_method
+@pytest.mark.parametrize("demand_mw", [880, 1440])
+def test_demand_at_either_end_is_met(name, demand_mw):
+    checked = solved(name, problem_on("coal4", demand_mw), **short(name))
+    assert [each.mw for each in checked.units] == pytest.approx([demand_mw / 4] * 4)
+
+
+@every_method
+def test_a_plant_that_cannot_move_is_only_tested(name):
+    free = problem_on("coal4", 600)
+    modes = [Mode.FIXED, Mode.OFFLINE] * 2
+    offers = [make_offer(u, 5, 300, mode) for u, mode in zip(free.plant.units, modes, strict=True)]
+    held = replace(free, offers=tuple(offers))
+    assert [each.mw for each in solved(name, held).units] == [300, 0, 300, 0]
+    assert registry.find(name).solve(replace(held, demand_mw=601), Options()).outputs_mw is None
+
+
+def repaired(problem, outputs_mw, seed):
+    search, _ = begun("de", problem)
+    search.rng.state, outputs_mw = seed, np.array(outputs_mw, dtype=float)
+    assess(search, outputs_mw, search.copy_score, True)
+    return pytest.approx(outputs_mw.tolist(), abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_repair(seed):
+    plain, zoned = unit("A", 0, 100, 0, 1), unit("B", 0, 100, 0, 1, zones=((10, 90),))
+    # P - P^2 / 1000 = 47.5 at 50 MW.
+    lossy = problem_on([plain], 47.5, losses=Losses(np.array([[0.001]]), np.zeros(1)))
+    assert repaired(lossy, [5], seed) == [50]
+    # B goes to the nearer edge of its zone, and is spared while A can take up the difference.
+    assert repaired(problem_on([plain, zoned], 150), [20, 70], seed) == [60, 90]
+    # A is at its top, and 5 MW are still missing: B must cross, and A come back.
+    assert repaired(problem_on([plain, zoned], 115), [100, 10], seed) == [25, 90]
+
+
+def test_exact_is_found_without_loading_any_method():
+    script = (
+        "import sys; from basepoint_service.solvers import registry; registry.find('');"
+        "print([name for name in sys.modules if 'evolutionary' in name or name == 'numba'])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+
+
+def test_no_method_loads_the_exact_solver():
+    script = (
+        "import sys; from basepoint_service.solvers import registry; registry.solvers();"
+        "print([name for name in sys.modules if 'solvers.exact' in name])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
