@@ -1,0 +1,124 @@
+"""Tightening the node in hand, and splitting it in two."""
+
+import math
+
+from basepoint_service.solvers.compiled import inlined_kernel, inner_kernel
+from basepoint_service.solvers.curves import Record
+from basepoint_service.solvers.exact.layout import NONE, Fleet, Search, Tree
+from basepoint_service.solvers.exact.ranges import Range, is_empty, range_of, set_range, trimmed
+from basepoint_service.solvers.exact.tree import add_node, push, record_change
+from basepoint_service.solvers.exact.unit_minimum import tilt_of
+
+
+@inner_kernel
+def _affordable(s: Search, i: int) -> Range:
+    """Unit i's range less the outputs at which the bound would pass the incumbent."""
+    state, unit = s.state[0], s.fleet.units[i]
+    spare = min(state.incumbent, state.ceiling) - state.best_value
+    most = s.points[state.best_plane, i].floor + spare
+    return trimmed(s.fleet, unit, tilt_of(unit, s.fleet.rows[-1].price), most)
+
+
+@inner_kernel
+def tighten(s: Search, tree: Tree) -> int:
+    """Narrow every unit that gains much by it, and return the node that holds the changes."""
+    fleet, state = s.fleet, s.state[0]
+    for row in fleet.rows:
+        row.price = row.best_price
+    first_change = state.change_count
+    for i in range(len(fleet.units)):
+        unit = fleet.units[i]
+        if unit.first == unit.last and unit.low == unit.high:
+            continue
+        new = _affordable(s, i)
+        loses_piece = new.first != unit.first or new.last != unit.last
+        if not is_empty(new) and (loses_piece or new.high - new.low < (unit.high - unit.low) / 2):
+            set_range(fleet, unit, new)
+            record_change(state, tree, i, new)
+    return add_node(s, tree, state.node, first_change)
+
+
+@inner_kernel
+def halves(fleet: Fleet, unit: Record, mw: float) -> tuple[Range, Range]:
+    """Two ranges that cover the unit's, and that part the outputs which its mixture joins.
+
+    The cut is at a zone or a change of fuel if one lies between those outputs, or else at `mw`.
+    """
+    pieces, first, last = fleet.pieces, unit.below_piece, unit.above_piece
+    joint, distance, is_break = NONE, math.inf, False
+    for k in range(max(first, unit.first), min(last, unit.last)):
+        breaks = pieces[k].high != pieces[k + 1].low
+        breaks |= fleet.shapes[k, 0].curve != fleet.shapes[k + 1, 0].curve
+        away = max(pieces[k].high - mw, mw - pieces[k + 1].low)
+        if breaks > is_break or (breaks == is_break and away < distance):
+            joint, distance, is_break = k, away, breaks
+    if not is_break:
+        for k in range(max(first, unit.first), min(last, unit.last) + 1):
+            if pieces[k].low < mw < pieces[k].high:
+                return Range(unit.first, k, unit.low, mw), Range(k, unit.last, mw, unit.high)
+    if joint == NONE:
+        return Range(1, 0, mw, mw), Range(1, 0, mw, mw)
+    return (
+        Range(unit.first, joint, unit.low, pieces[joint].high),
+        Range(joint + 1, unit.last, pieces[joint + 1].low, unit.high),
+    )
+
+
+@inner_kernel
+def add_child(s: Search, tree: Tree, parent: int, i: int, half: Range, is_upper: bool) -> int:
+    """The node in which unit i keeps to `half`, or NONE if that leaves nothing worth searching.
+
+    Twins run in falling order, so those after a lowered unit and before a raised one follow it.
+    """
+    fleet, state = s.fleet, s.state[0]
+    first_change, leader = state.change_count, fleet.units[i]
+    while i != NONE:
+        unit = fleet.units[i]
+        whole = range_of(unit)
+        new = _follow(whole, half, unit.root_first - leader.root_first, is_upper)
+        if not is_empty(new) and new != whole:
+            set_range(fleet, unit, new)
+            new = _affordable(s, i)
+            set_range(fleet, unit, whole)
+        if is_empty(new):
+            state.change_count = first_change
+            return NONE
+        if new != whole:
+            record_change(state, tree, i, new)
+        i = unit.twin_before if is_upper else unit.twin_after
+    return add_node(s, tree, parent, first_change)
+
+
+@inlined_kernel
+def _follow(own: Range, half: Range, shift: int, is_upper: bool) -> Range:
+    """`own`, cut where `half` is. The two are `shift` pieces apart."""
+    if is_upper and (half.first + shift, half.low) > (own.first, own.low):
+        return Range(half.first + shift, own.last, half.low, own.high)
+    if not is_upper and (half.last + shift, half.high) < (own.last, own.high):
+        return Range(own.first, half.last + shift, own.low, half.high)
+    return own
+
+
+@inner_kernel
+def branch(s: Search, tree: Tree, i: int, mw: float) -> bool:
+    """Split the node on unit i near `mw`. False if that gets nowhere."""
+    state, unit = s.state[0], s.fleet.units[i]
+    parent = tighten(s, tree)
+    lower, upper = halves(s.fleet, unit, mw)
+    if is_empty(lower):
+        # Tightening may have removed the very outputs that were to be parted.
+        is_narrower = tree.nodes[parent].end_change > tree.nodes[parent].first_change
+        if is_narrower:
+            state.next_node = parent
+        return bool(is_narrower)
+    far = add_child(s, tree, parent, i, lower, False)
+    near = add_child(s, tree, parent, i, upper, True)
+    if near == NONE or (far != NONE and mw - unit.below < unit.above - mw):
+        near, far = far, near
+    if far != NONE:
+        push(state, tree, far)
+    if near != NONE and state.incumbent < math.inf:
+        push(state, tree, near)
+    else:
+        state.next_node = near
+    return True

@@ -1,0 +1,161 @@
+"""Where the supporting planes of the bound meet: the next prices to try.
+
+Each priced minimum gives a plane that lies above the bound, as a function of the prices. With
+one price, the next to try is where the lines from the two ends of a bracket cross. With m prices
+it is where m + 1 planes cross, some of which may be walls of a box around the best prices so
+far. One plane is exchanged at a time, until none passes below the crossing. The weights that
+level the planes also mix their dispatches into one that meets every row on average.
+
+Nothing here is part of a proof: any prices give a valid bound.
+"""
+
+from basepoint_service.solvers.compiled import inlined_kernel, inner_kernel
+from basepoint_service.solvers.curves import Record
+from basepoint_service.solvers.exact.layout import FIRST_PLANE, NONE, ROUNDING, Search
+from basepoint_service.solvers.exact.linear import eliminate
+
+# `basis` holds slots of planes, and walls: -2 - 2r is row r's upper one and -3 - 2r its lower.
+# Row 0, fuel, never has its price moved, so its line of the system makes the weights sum to one.
+
+
+@inlined_kernel
+def _wall(row: int, is_upper: bool) -> int:
+    return -2 - 2 * row if is_upper else -3 - 2 * row
+
+
+@inlined_kernel
+def _wall_row(wall: int) -> tuple[int, bool]:
+    return (-2 - wall) // 2, wall % 2 == 0
+
+
+@inlined_kernel
+def _room(row: Record, is_upper: bool) -> float:
+    """How far the row's price may move that way before it leaves its range."""
+    return float(row.most_price - row.best_price if is_upper else row.best_price - row.least_price)
+
+
+@inlined_kernel
+def _entry(s: Search, member: int, r: int) -> float:
+    if member >= 0:
+        return 1.0 if r == 0 else s.residuals[member, r] / s.fleet.rows[r].span
+    row, is_upper = _wall_row(member)
+    return 0.0 if row != r else -1.0 if is_upper else 1.0
+
+
+@inlined_kernel
+def _height(s: Search, member: int) -> float:
+    """A plane's height over the best bound at the best prices, or a wall's distance from them."""
+    rows = s.fleet.rows
+    if member < 0:
+        r, is_upper = _wall_row(member)
+        return float(min(rows[r].radius, _room(rows[r], is_upper)) * rows[r].span)
+    height = 0.0
+    for r in range(len(rows)):
+        height += rows[r].best_price * (
+            s.residuals[member, r] - s.residuals[s.state[0].best_plane, r]
+        )
+    return height
+
+
+@inner_kernel
+def start_basis(s: Search) -> None:
+    """Begin from the best plane alone, which is highest in a corner of the box."""
+    s.basis[0] = s.state[0].best_plane
+    for r in range(1, len(s.basis)):
+        s.basis[r] = _wall(r, s.residuals[s.basis[0], r] > 0)
+
+
+@inner_kernel
+def highest_crossing(s: Search) -> float:
+    """Set each row's price to the top of the planes, and return its height over the best bound."""
+    rows, size, matrix = s.fleet.rows, len(s.basis), s.matrix
+    rise = 0.0
+    for exchanges_left in range(8 * size, -1, -1):
+        if not _invert_basis(s):
+            start_basis(s)
+            _invert_basis(s)
+        for k in range(size):
+            s.weights[k] = max(matrix[k, size], 0.0)
+            matrix[size, k] = _height(s, s.basis[k])
+        for r in range(size):
+            level = 0.0
+            for k in range(size):
+                level += matrix[size, k] * matrix[k, size + r]
+            matrix[size, size + r] = level
+        rise = matrix[size, size]
+        entering = _lowest_member(s)
+        if entering == NONE or exchanges_left == 0 or not _exchange(s, entering):
+            break
+    for r in range(1, size):
+        row = rows[r]
+        move = min(max(-matrix[size, size + r] / row.span, -row.radius), row.radius)
+        row.price = min(max(row.best_price + move, row.least_price), row.most_price)
+    return rise
+
+
+@inner_kernel
+def _invert_basis(s: Search) -> bool:
+    size = len(s.basis)
+    for r in range(size):
+        for k in range(size):
+            s.matrix[r, k] = _entry(s, s.basis[k], r)
+            s.matrix[r, size + k] = 1.0 if r == k else 0.0
+    return eliminate(s.matrix, size, 2 * size)
+
+
+@inner_kernel
+def _lowest_member(s: Search) -> int:
+    """The plane or wall that the present crossing is furthest beyond, or NONE."""
+    size = len(s.basis)
+    planes = min(s.state[0].plane_count, len(s.points) - FIRST_PLANE)
+    lowest, depth = NONE, -ROUNDING * abs(s.state[0].best_value) / 8
+    for k in range(planes + 2 * size - 2):
+        member = FIRST_PLANE + k if k < planes else planes - k - 4
+        clearance = _height(s, member)
+        for r in range(size):
+            clearance -= s.matrix[size, size + r] * _entry(s, member, r)
+        if clearance < depth and not is_in_basis(s, member):
+            lowest, depth = member, clearance
+    return lowest
+
+
+@inlined_kernel
+def is_in_basis(s: Search, member: int) -> bool:
+    found = False
+    for k in range(len(s.basis)):
+        found |= s.basis[k] == member
+    return found
+
+
+@inner_kernel
+def _exchange(s: Search, entering: int) -> bool:
+    """Give weight to a new member until an old one has none left."""
+    size, largest = len(s.basis), 0.0
+    for k in range(size):
+        rate = 0.0
+        for r in range(size):
+            rate += s.matrix[k, size + r] * _entry(s, entering, r)
+        s.matrix[size, k] = rate
+        largest = max(largest, abs(rate))
+    leaving, ratio = NONE, 0.0
+    for k in range(size):
+        rate = s.matrix[size, k]
+        if rate > 1e-14 * largest and (leaving == NONE or s.weights[k] < ratio * rate):
+            leaving, ratio = k, s.weights[k] / rate
+    if leaving != NONE:
+        s.basis[leaving] = entering
+    return leaving != NONE
+
+
+@inner_kernel
+def widen_box(s: Search, factor: float) -> bool:
+    """Move out each wall of the box that holds the prices back. False if none does."""
+    widened = False
+    for k in range(len(s.basis)):
+        if s.basis[k] < 0 and s.weights[k] > 1e-16:
+            r, is_upper = _wall_row(s.basis[k])
+            row = s.fleet.rows[r]
+            if row.radius < min(_room(row, is_upper), 1e18 * row.usual_price):
+                row.radius *= factor
+                widened = True
+    return widened

@@ -1,0 +1,128 @@
+"""One curve on one piece, where it is smooth: its derivatives, and bounds on its bend."""
+
+import math
+
+import numpy as np
+
+from basepoint_service.solvers.compiled import inner_kernel
+from basepoint_service.solvers.curves import Record
+
+SHAPE = np.dtype(
+    [
+        ("curve", "i8"),
+        # The sign of the valve term's sine here, and the segment of the curve's broken line.
+        ("sign", "f8"),
+        ("intercept", "f8"),
+        ("rise", "f8"),
+        ("low_value", "f8"),
+        ("high_value", "f8"),
+        ("low_slope", "f8"),
+        ("high_slope", "f8"),
+        # The second derivative lies between these two, all along the piece.
+        ("least_bend", "f8"),
+        ("most_bend", "f8"),
+        # The sum of the terms' sizes, to which rounding errors are proportional.
+        ("size", "f8"),
+    ]
+)
+
+
+@inner_kernel
+def derivatives(curve: Record, shape: Record, mw: float) -> tuple[float, float, float]:
+    """The value, slope and second derivative at `mw`."""
+    value = slope = bend = 0.0
+    for k in range(curve.terms - 1, -1, -1):
+        bend = bend * mw + 2 * slope
+        slope = slope * mw + value
+        value = value * mw + curve.coefficients[k]
+    value += shape.intercept + shape.rise * mw
+    slope += shape.rise
+    if curve.amplitude != 0:
+        angle = curve.frequency * (mw - curve.origin_mw)
+        amplitude = shape.sign * curve.amplitude
+        wave = amplitude * math.sin(angle)
+        value += wave
+        slope += amplitude * curve.frequency * math.cos(angle)
+        bend -= wave * curve.frequency**2
+    if curve.scale != 0:
+        growth = curve.scale * math.exp(curve.rate * mw)
+        value += growth
+        slope += growth * curve.rate
+        bend += growth * curve.rate**2
+    per_mw = curve.factor_per_mw
+    factor = curve.factor + per_mw * mw
+    return factor * value, factor * slope + per_mw * value, factor * bend + 2 * per_mw * slope
+
+
+@inner_kernel
+def _polynomial_range(curve: Record, order: int, low: float, high: float) -> tuple[float, float]:
+    """Bounds on one derivative of the polynomial, from its Taylor series about the middle."""
+    middle, radius = (low + high) / 2, (high - low) / 2
+    centre = spread = 0.0
+    weight = 1.0
+    for extra in range(curve.terms - order):
+        derivative = 0.0
+        for k in range(curve.terms - 1, order + extra - 1, -1):
+            coefficient = curve.coefficients[k]
+            for lowered in range(order + extra):
+                coefficient *= k - lowered
+            derivative = derivative * middle + coefficient
+        if extra == 0:
+            centre = derivative
+        else:
+            weight *= radius / extra
+            spread += abs(derivative) * weight
+    return centre - spread, centre + spread
+
+
+@inner_kernel
+def bend_range(curve: Record, shape: Record, low: float, high: float) -> tuple[float, float]:
+    """Bounds on the second derivative from `low` to `high`, by interval arithmetic on each term.
+
+    The curve is (a + b P) T(P), whose second derivative is (a + b P) T'' + 2 b T'.
+    """
+    least, most = _polynomial_range(curve, 2, low, high)
+    least_slope = most_slope = shape.rise
+    if curve.amplitude != 0:
+        amplitude, frequency = shape.sign * curve.amplitude, curve.frequency
+        start, end = frequency * (low - curve.origin_mw), frequency * (high - curve.origin_mw)
+        waves = amplitude * math.sin(start), amplitude * math.sin(end)
+        rising, falling = amplitude * math.cos(start), amplitude * math.cos(end)
+        crest = curve.amplitude if rising > 0 > falling else max(waves)
+        least -= crest * frequency**2
+        most -= min(waves) * frequency**2
+        least_slope += falling * frequency
+        most_slope += rising * frequency
+    if curve.scale != 0:
+        pull = curve.scale * curve.rate
+        at_low, at_high = pull * math.exp(curve.rate * low), pull * math.exp(curve.rate * high)
+        least += min(at_low * curve.rate, at_high * curve.rate)
+        most += max(at_low * curve.rate, at_high * curve.rate)
+        least_slope += min(at_low, at_high)
+        most_slope += max(at_low, at_high)
+    per_mw = curve.factor_per_mw
+    first, last = curve.factor + per_mw * low, curve.factor + per_mw * high
+    corners = first * least, first * most, last * least, last * most
+    if per_mw == 0:
+        return min(corners), max(corners)
+    slopes = _polynomial_range(curve, 1, low, high)
+    turns = 2 * per_mw * (least_slope + slopes[0]), 2 * per_mw * (most_slope + slopes[1])
+    return min(corners) + min(turns), max(corners) + max(turns)
+
+
+@inner_kernel
+def fit(curve: Record, shape: Record, low: float, high: float) -> None:
+    """Work out all that a shape remembers about the stretch from `low` to `high`."""
+    shape.low_value, shape.low_slope, _ = derivatives(curve, shape, low)
+    shape.high_value, shape.high_slope, _ = derivatives(curve, shape, high)
+    shape.least_bend, shape.most_bend = bend_range(curve, shape, low, high)
+    far = max(abs(low), abs(high))
+    size = 0.0
+    for k in range(curve.terms - 1, -1, -1):
+        size = size * far + abs(curve.coefficients[k])
+    size += abs(shape.intercept) + abs(shape.rise) * far
+    size += curve.amplitude * (1 + curve.frequency * (far + abs(curve.origin_mw)) / 8)
+    if curve.scale != 0:
+        exponent = max(curve.rate * low, curve.rate * high)
+        size += abs(curve.scale) * math.exp(exponent) * (1 + abs(exponent) / 8)
+    shape.size = size * (abs(curve.factor) + abs(curve.factor_per_mw) * far)

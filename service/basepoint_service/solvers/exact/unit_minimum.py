@@ -1,0 +1,209 @@
+"""The least of one unit's priced cost over its range, with a proven floor under it.
+
+The priced cost is the sum of each row's price times the unit's part of that row. The balance
+row's part is a parabola, here called the tilt.
+"""
+
+import math
+from typing import NamedTuple
+
+from basepoint_service.solvers.compiled import inlined_kernel, inner_kernel
+from basepoint_service.solvers.curves import Record, Records
+from basepoint_service.solvers.exact.layout import DEEPEST_HALVING, ROUNDING, Fleet
+from basepoint_service.solvers.exact.shapes import bend_range, derivatives
+
+
+class Tilt(NamedTuple):
+    """slope * P + curl * (P - anchor)^2."""
+
+    slope: float
+    curl: float
+    anchor: float
+
+
+class Profile(NamedTuple):
+    """The priced cost at the ends of a smooth stretch, and bounds on its bend between them."""
+
+    low: float
+    high: float
+    low_value: float
+    high_value: float
+    low_slope: float
+    high_slope: float
+    least_bend: float
+    most_bend: float
+
+
+@inlined_kernel
+def tilt_of(unit: Record, price: float) -> Tilt:
+    """Of the two estimates of losses, the one that cannot overstate the priced cost."""
+    curl = unit.least_curl if price >= 0 else unit.most_curl
+    return Tilt(price * (unit.anchor_loss - 1), price * curl, unit.anchor)
+
+
+@inlined_kernel
+def profile_of(piece: Record, shapes: Records, rows: Records, tilt: Tilt) -> Profile:
+    low, high = piece.low, piece.high
+    low_pull, high_pull = tilt.curl * (low - tilt.anchor), tilt.curl * (high - tilt.anchor)
+    low_value = tilt.slope * low + low_pull * (low - tilt.anchor)
+    high_value = tilt.slope * high + high_pull * (high - tilt.anchor)
+    low_slope, high_slope = tilt.slope + 2 * low_pull, tilt.slope + 2 * high_pull
+    least = most = 2 * tilt.curl
+    for r in range(len(shapes)):
+        shape, price = shapes[r], rows[r].price
+        low_value += price * shape.low_value
+        high_value += price * shape.high_value
+        low_slope += price * shape.low_slope
+        high_slope += price * shape.high_slope
+        least += price * (shape.least_bend if price >= 0 else shape.most_bend)
+        most += price * (shape.most_bend if price >= 0 else shape.least_bend)
+    return Profile(low, high, low_value, high_value, low_slope, high_slope, least, most)
+
+
+@inlined_kernel
+def quick_floor(p: Profile) -> float:
+    """A floor from the ends alone. It is exact where the stretch is concave or monotone."""
+    ends, width = min(p.low_value, p.high_value), p.high - p.low
+    if p.most_bend <= 0:
+        return ends
+    turn = max(-p.least_bend, 0.0) * width
+    if p.low_slope >= turn or p.high_slope <= -turn:
+        return ends
+    # The curve is above its chord less most_bend * t * (width - t) / 2.
+    sag = p.most_bend * width * width / 2
+    dip = max(sag - abs(p.high_value - p.low_value), 0.0)
+    return ends - dip * dip / (4 * sag) if dip > 0 else ends
+
+
+@inner_kernel
+def priced_at(
+    curves: Records, shapes: Records, rows: Records, tilt: Tilt, mw: float
+) -> tuple[float, float, float]:
+    """The priced cost at `mw` on one piece, with its first two derivatives."""
+    pull = tilt.curl * (mw - tilt.anchor)
+    value, slope = tilt.slope * mw + pull * (mw - tilt.anchor), tilt.slope + 2 * pull
+    bend = 2 * tilt.curl
+    for r in range(len(shapes)):
+        price = rows[r].price
+        if price != 0:
+            part = derivatives(curves[shapes[r].curve], shapes[r], mw)
+            value, slope = value + price * part[0], slope + price * part[1]
+            bend += price * part[2]
+    return value, slope, bend
+
+
+@inlined_kernel
+def minimise_unit(fleet: Fleet, unit: Record, tilt: Tilt, point: Record) -> float:
+    """Put the unit's best output and its floor in `point`, and return the value there."""
+    best = deepest = math.inf
+    best_mw, best_piece = 0.0, 0
+    for k in range(unit.first, unit.last + 1):
+        p = profile_of(fleet.pieces[k], fleet.shapes[k], fleet.rows, tilt)
+        if p.low_value < best:
+            best, best_mw, best_piece = p.low_value, p.low, k
+        if p.high_value < best:
+            best, best_mw, best_piece = p.high_value, p.high, k
+        deepest = min(deepest, quick_floor(p))
+    point.mw, point.piece, point.floor = best_mw, best_piece, best
+    if deepest < best:
+        best = _look_inside(fleet, unit, tilt, point)
+    return best
+
+
+@inner_kernel
+def _look_inside(fleet: Fleet, unit: Record, tilt: Tilt, point: Record) -> float:
+    """Improve on the best end with the inside of each piece that might dip below it."""
+    best: float = point.floor
+    for k in range(unit.first, unit.last + 1):
+        p = profile_of(fleet.pieces[k], fleet.shapes[k], fleet.rows, tilt)
+        if quick_floor(p) < best:
+            value, mw, floor = search_piece(fleet, k, tilt, p, best)
+            point.floor = min(point.floor, floor)
+            if value < best:
+                best, point.mw, point.piece = value, mw, k
+    return best
+
+
+@inner_kernel
+def search_piece(
+    fleet: Fleet, piece: int, tilt: Tilt, p: Profile, best: float
+) -> tuple[float, float, float]:
+    """The least value inside a piece if it is below `best`, its output, and a floor.
+
+    The floor is under the whole piece, and at most `best`. A stretch whose bend may have both
+    signs is halved until each half is convex, or is shown not to matter.
+    """
+    shapes, waiting = fleet.shapes[piece], fleet.stretches
+    noise = abs(tilt.slope * p.high)
+    for r in range(len(shapes)):
+        noise += abs(fleet.rows[r].price) * shapes[r].size
+    noise *= ROUNDING
+    best_mw, floor, depth = p.low, best, 0
+    while True:
+        quick, width = quick_floor(p), p.high - p.low
+        if quick >= best - noise or depth == DEEPEST_HALVING:
+            floor = min(floor, quick)
+        elif p.least_bend * width * width >= -noise:
+            value, mw, under = _convex_minimum(fleet, shapes, tilt, p, noise)
+            floor = min(floor, under)
+            if value < best:
+                best, best_mw = value, mw
+        else:
+            mw = (p.low + p.high) / 2
+            value, slope, _ = priced_at(fleet.curves, shapes, fleet.rows, tilt, mw)
+            if value < best:
+                best, best_mw = value, mw
+            half = waiting[depth]
+            half.low, half.low_value, half.low_slope = mw, value, slope
+            half.high, half.high_value, half.high_slope = p.high, p.high_value, p.high_slope
+            depth += 1
+            least, most = _priced_bends(fleet, shapes, tilt, p.low, mw)
+            p = Profile(p.low, mw, p.low_value, value, p.low_slope, slope, least, most)
+            continue
+        if depth == 0:
+            return best, best_mw, min(floor, best)
+        depth -= 1
+        s = waiting[depth]
+        least, most = _priced_bends(fleet, shapes, tilt, s.low, s.high)
+        p = Profile(
+            s.low, s.high, s.low_value, s.high_value, s.low_slope, s.high_slope, least, most
+        )
+
+
+@inner_kernel
+def _priced_bends(
+    fleet: Fleet, shapes: Records, tilt: Tilt, low: float, high: float
+) -> tuple[float, float]:
+    least = most = 2 * tilt.curl
+    for r in range(len(shapes)):
+        price = fleet.rows[r].price
+        if price != 0:
+            bends = bend_range(fleet.curves[shapes[r].curve], shapes[r], low, high)
+            least += min(price * bends[0], price * bends[1])
+            most += max(price * bends[0], price * bends[1])
+    return least, most
+
+
+@inner_kernel
+def _convex_minimum(
+    fleet: Fleet, shapes: Records, tilt: Tilt, p: Profile, noise: float
+) -> tuple[float, float, float]:
+    """Guarded Newton steps. The floor is the value lowered by its tangent, so it is proven."""
+    low, high, width = p.low, p.high, p.high - p.low
+    mw = low - p.low_slope * width / (p.high_slope - p.low_slope)
+    value = drop = 0.0
+    for steps_left in range(60, -1, -1):
+        if not low <= mw <= high:
+            mw = (low + high) / 2
+        value, slope, bend = priced_at(fleet.curves, shapes, fleet.rows, tilt, mw)
+        drop = slope * (mw - p.low) if slope > 0 else slope * (mw - p.high)
+        if p.least_bend > 0:
+            drop = min(drop, slope * slope / (2 * p.least_bend))
+        if drop <= noise or steps_left == 0:
+            break
+        if slope > 0:
+            high = mw
+        else:
+            low = mw
+        mw -= slope / bend
+    return value, mw, value - drop + min(p.least_bend, 0.0) * width * width / 2
