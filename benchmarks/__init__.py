@@ -1,0 +1,1 @@
+"""Basepoint beside its peers, on the same problems in one run."""

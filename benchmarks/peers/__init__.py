@@ -1,0 +1,1 @@
+"""Other solvers, each given its best formulation of a problem."""

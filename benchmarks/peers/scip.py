@@ -1,0 +1,162 @@
+"""SCIP, with an integer for each valve arc and a binary for each fuel, zone and line segment.
+
+It is also the tests' referee, so it reads limits, ramps, zones and licences from their own
+figures, and not from the reach that Basepoint derives.
+"""
+
+import math
+import time
+from itertools import pairwise
+from typing import Any
+
+from pyscipopt import Model, exp, quicksum, sin
+
+from basepoint_service.model.curve import Curve
+from basepoint_service.model.plant import Unit
+from basepoint_service.model.problem import Mode, Offer, Problem, Quantity
+from benchmarks.peers.result import PeerResult
+
+Expression = Any
+
+
+def solve(
+    problem: Problem, gap: float, time_limit_s: float, tolerance: float | None = None
+) -> PeerResult:
+    started = time.perf_counter()
+    model = Model()
+    model.hideOutput()
+    model.setParams({"limits/gap": gap, "limits/time": time_limit_s})
+    if tolerance:
+        model.setParam("numerics/feastol", tolerance)
+    outputs = _formulate(model, problem)
+    prepared = time.perf_counter()
+    model.optimize()
+    solved = time.perf_counter()
+    status = model.getStatus()
+    return PeerResult(
+        [model.getVal(mw) for mw in outputs] if model.getNSols() else None,
+        math.inf if status == "infeasible" else model.getDualbound(),
+        status in ("optimal", "gaplimit", "infeasible"),
+        prepared - started,
+        solved - prepared,
+    )
+
+
+def _formulate(model: Model, problem: Problem) -> list[Expression]:
+    outputs, objective, reserve = [], [], []
+    prices = problem.objective.emission_prices
+    emitted: dict[str, list[Expression]] = {name: [] for name in {*prices, *problem.caps}}
+    for unit, offer in zip(problem.plant.units, problem.offers, strict=True):
+        mw = _output(model, unit, offer, problem.interval_min)
+        outputs.append(mw)
+        if offer.mode is Mode.OFFLINE:
+            continue
+        if problem.objective.quantity is not Quantity.EMISSION:
+            objective.append(_fuel(model, unit, offer, mw, problem.objective.quantity))
+        for each in unit.emissions:
+            has_licence = each.limit is not None and not offer.is_pinned
+            if has_licence or each.pollutant in emitted:
+                amount = _curve(model, each.curve, mw)
+                emitted.get(each.pollutant, []).append(amount)
+                if has_licence:
+                    model.addCons(amount <= each.limit)
+        if problem.reserve_mw and offer.is_pinned:
+            reserve.append(offer.reserve_mw(offer.reach[0][0]))
+        elif problem.reserve_mw:
+            reserve.append(model.addVar(ub=min(offer.most_reserve_mw, 1e9)))
+            model.addCons(reserve[-1] + mw <= offer.ceiling_mw)
+    for name, cap in problem.caps.items():
+        model.addCons(quicksum(emitted[name]) <= cap)
+    if problem.reserve_mw:
+        model.addCons(quicksum(reserve) >= problem.reserve_mw)
+    model.addCons(quicksum(outputs) - _losses(problem, outputs) == problem.demand_mw)
+    objective += [price * quicksum(emitted[name]) for name, price in prices.items()]
+    model.setObjective(quicksum(objective))
+    return outputs
+
+
+def _output(model: Model, unit: Unit, offer: Offer, interval_min: float) -> Expression:
+    if offer.is_pinned:
+        return model.addVar(lb=offer.reach[0][0], ub=offer.reach[0][0])
+    low, high = offer.min_mw, offer.max_mw
+    if offer.start_mw is not None:
+        low = max(low, offer.start_mw - offer.ramp_down_mw_per_min * interval_min)
+        high = min(high, offer.start_mw + offer.ramp_up_mw_per_min * interval_min)
+    mw = model.addVar(lb=low, ub=high)
+    for start, end in unit.zones:
+        if start < high and end > low:
+            is_above = model.addVar(vtype="B")
+            model.addCons(mw <= start + (high - start) * is_above)
+            model.addCons(mw >= low + (end - low) * is_above)
+    return mw
+
+
+def _fuel(model: Model, unit: Unit, offer: Offer, mw: Expression, quantity: Quantity) -> Expression:
+    """A fuel that is not chosen rests at its lower end, and its cost there is given back."""
+    by_heat = quantity is Quantity.HEAT
+    fuels = (unit.fuel_at(offer.reach[0][0], by_heat),) if offer.is_pinned else unit.fuels
+    factors = [1.0 if by_heat else fuel.cost_factor or 0.0 for fuel in fuels]
+    if len(fuels) == 1:
+        return factors[0] * _curve(model, fuels[0].curve, mw)
+    choices, parts, costs = [], [], []
+    for fuel, factor in zip(fuels, factors, strict=True):
+        chosen, own = model.addVar(vtype="B"), model.addVar(lb=fuel.from_mw, ub=fuel.to_mw)
+        model.addCons(own <= fuel.from_mw + (fuel.to_mw - fuel.from_mw) * chosen)
+        choices.append(chosen)
+        parts.append(own - fuel.from_mw * (1 - chosen))
+        at_rest = fuel.curve.value(fuel.from_mw)
+        costs.append(factor * (_curve(model, fuel.curve, own) - at_rest * (1 - chosen)))
+    model.addCons(quicksum(choices) == 1)
+    model.addCons(quicksum(parts) == mw)
+    return quicksum(costs)
+
+
+def _curve(model: Model, curve: Curve, mw: Expression) -> Expression:
+    """A variable that is at or above the curve's value."""
+    low, high = mw.getLbOriginal(), mw.getUbOriginal()
+    if low == high:
+        return model.addVar(lb=curve.value(low), ub=curve.value(low))
+    total = quicksum(c * mw**k if k else c for k, c in enumerate(curve.coefficients) if c)
+    if valve := curve.valve:
+        ends = [valve.frequency * (end - valve.origin_mw) / math.pi for end in (low, high)]
+        arc = model.addVar(vtype="I", lb=math.floor(ends[0]), ub=math.floor(ends[1]))
+        angle, wave = model.addVar(ub=math.pi), model.addVar(ub=1)
+        model.addCons(valve.frequency * (mw - valve.origin_mw) == math.pi * arc + angle)
+        model.addCons(wave >= sin(angle))
+        total += valve.amplitude * wave
+    if curve.points_mw:
+        total += _broken_line(model, curve, mw)
+    if curve.exponential:
+        growth = model.addVar(lb=None)
+        model.addCons(growth >= curve.exponential.scale * exp(curve.exponential.rate * mw))
+        total += growth
+    value = model.addVar(lb=None)
+    model.addCons(value >= (total * mw / 1000 if curve.is_heat_rate else total))
+    return value
+
+
+def _broken_line(model: Model, curve: Curve, mw: Expression) -> Expression:
+    """Segments fill in order."""
+    shares = [model.addVar(ub=1) for _ in curve.points_mw[1:]]
+    for earlier, later in pairwise(shares):
+        is_full = model.addVar(vtype="B")
+        model.addCons(later <= is_full)
+        model.addCons(is_full <= earlier)
+
+    def along(figures: tuple[float, ...]) -> Expression:
+        steps = zip(pairwise(figures), shares, strict=True)
+        return figures[0] + quicksum((end - start) * share for (start, end), share in steps)
+
+    model.addCons(along(curve.points_mw) == mw)
+    return along(curve.point_values)
+
+
+def _losses(problem: Problem, outputs: list[Expression]) -> Expression:
+    if (losses := problem.losses) is None:
+        return 0.0
+    total = losses.b00_mw + quicksum(b0 * mw for b0, mw in zip(losses.b0, outputs, strict=True))
+    if losses.b is not None:
+        pairs = [(i, j) for i in range(len(outputs)) for j in range(i + 1)]
+        b = losses.b
+        total += quicksum((1 + (i != j)) * b[i, j] * outputs[i] * outputs[j] for i, j in pairs)
+    return total
