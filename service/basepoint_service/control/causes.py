@@ -14,21 +14,19 @@ from basepoint_service.model.checker import TOLERANCE_MW, Violation
 from basepoint_service.model.plant import Plant, Unit
 from basepoint_service.model.problem import RESERVE_MINUTES, Mode, Offer
 
-_TIMED_OUT = "time ran out before anything closer was found"
 
-
-def describe(violation: Violation, posed: Posed, outcome: Outcome) -> str:
+def describe(violation: Violation, posed: Posed, outcome: Outcome, stands_alone: bool) -> str:
     match violation.constraint:
         case "balance":
-            size, causes = _balance(violation, posed, outcome)
+            size, causes = _balance(violation, posed, outcome, stands_alone)
         case "reserve":
             size, causes = _reserve(violation, posed, outcome)
         case "emission_cap":
             size, causes = _cap(violation, posed, outcome)
         case _:
             return _stranded(violation, posed, outcome)
-    if outcome.timed_out:
-        causes.append(_TIMED_OUT)
+    if not outcome.is_unavoidable:
+        causes.append("time ran out, so a closer dispatch may exist")
     return f"{size}: {'; '.join(causes)}."
 
 
@@ -53,7 +51,9 @@ def _grouped(states: list[tuple[str, str]]) -> list[str]:
     return [f"{listed(ids)} {'is' if len(ids) == 1 else 'are'} {s}" for s, ids in groups.items()]
 
 
-def _balance(violation: Violation, posed: Posed, outcome: Outcome) -> tuple[str, list[str]]:
+def _balance(
+    violation: Violation, posed: Posed, outcome: Outcome, stands_alone: bool
+) -> tuple[str, list[str]]:
     problem, checked = posed.problem, outcome.checked
     sign = 1 if checked.imbalance_mw < 0 else -1
     net = "Output less losses" if problem.losses else "Output"
@@ -72,9 +72,10 @@ def _balance(violation: Violation, posed: Posed, outcome: Outcome) -> tuple[str,
     causes = _grouped(states)
     if could_move and (capped := binding_caps(problem, checked)):
         causes.insert(0, f"the cap on {listed(capped)} holds output {'down' if sign > 0 else 'up'}")
-    elif could_move and not outcome.timed_out:
+    elif could_move and outcome.is_unavoidable:
         barred = f", or would break the cap on {listed(problem.caps)}" if problem.caps else ""
-        causes.insert(0, f"demand lies in a gap between the outputs that are allowed{barred}")
+        planned = "" if stands_alone else "units are placed for the plan's other periods, or "
+        causes.insert(0, f"{planned}demand lies in a gap between the allowed outputs{barred}")
     return size, causes
 
 
@@ -127,7 +128,7 @@ def _cap(violation: Violation, posed: Posed, outcome: Outcome) -> tuple[str, lis
         if (state := _stopped(unit, offer, problem.interval_min, mw, -1))
     ]
     together = " together with the other caps" if len(problem.caps) > 1 else ""
-    proven = [] if outcome.timed_out else [f"no output within reach keeps it{together}"]
+    proven = [f"no output within reach keeps it{together}"] if outcome.is_unavoidable else []
     return size, proven + _grouped(states)
 
 

@@ -75,7 +75,7 @@ def _units(message: plant_pb2.Plant, pollutants: dict[str, Pollutant]) -> tuple[
         place = Place(path, Place(path).name("id", entry.id, required=True))
         _new_name(place, "id", entry.id, units)
         unit = units[entry.id] = _unit(entry, place, pollutants)
-        pieces += _pieces(unit)
+        pieces += count_pieces(unit)
         if pieces > limits.MAX_PIECES:
             raise _PLANT.refusal(
                 "units",
@@ -85,7 +85,8 @@ def _units(message: plant_pb2.Plant, pollutants: dict[str, Pollutant]) -> tuple[
     return tuple(units.values())
 
 
-def _pieces(unit: Unit) -> int:
+def count_pieces(unit: Unit) -> int:
+    """The unit's curves, points, valve arcs and zones, which solvers need memory for."""
     curves = [(fuel.curve, fuel.from_mw, fuel.to_mw) for fuel in unit.fuels]
     curves += [(emission.curve, unit.min_mw, unit.max_mw) for emission in unit.emissions]
     return len(unit.zones) + sum(

@@ -26,3 +26,7 @@ MAX_DURATION_S = 366 * 86_400
 MAX_TIME_LIMIT_S = 3_600
 
 MIN_PENALTY_FACTOR, MAX_PENALTY_FACTOR = 0.1, 10.0
+
+MAX_FRONT_POINTS = 500
+MAX_FRONT_SETPOINTS = 100_000
+"""Points times units. It keeps a reply within a message."""

@@ -27,6 +27,8 @@ class Outcome(NamedTuple):
     fallback_from: str = ""
     notes: tuple[str, ...] = ()
     """Sentences for the solution's message."""
+    is_unavoidable: bool = True
+    """False where the search stopped before it had shown that nothing gives way by less."""
 
     @property
     def gives_way(self) -> bool:

@@ -43,7 +43,7 @@ def encode_solution(
             constraint=violation.constraint,
             unit_id=violation.unit_id,
             amount=violation.amount,
-            message=describe(violation, posed, outcome),
+            message=describe(violation, posed, outcome, stands_alone),
         )
 
     capped, reserve = binding_caps(problem, checked), reserve_binds(problem, checked)
