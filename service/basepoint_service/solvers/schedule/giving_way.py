@@ -1,0 +1,176 @@
+"""Looks for a schedule that meets every row, and finds the closest one if there is none.
+
+Caps are met as nearly as they can be, then balance, then reserve. Each stage minimises its rows'
+total excess over the horizon, keeps what the stages before it won, and ignores those after it.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from basepoint_service.model.checker import check, emission_tolerance
+from basepoint_service.model.problem import Problem
+from basepoint_service.solvers.curves import Floats
+from basepoint_service.solvers.interface import Options
+from basepoint_service.solvers.schedule.crossing import ways_out
+from basepoint_service.solvers.schedule.model import (
+    HARD,
+    ROW_TOLERANCE,
+    Incumbent,
+    Model,
+    build_model,
+)
+from basepoint_service.solvers.schedule.periods import share_of
+from basepoint_service.solvers.schedule.polish import polish
+from basepoint_service.solvers.schedule.reach import Crossing, Horizon, Reach, reach_of
+from basepoint_service.solvers.schedule.terms import FIRST_CAP, RESERVE, SHORT, SURPLUS
+from basepoint_service.solvers.schedule.tree import Tree
+
+_BALANCE = [SHORT, SURPLUS]
+_EARLY_BIAS = 1e-3
+"""The first period's excess counts this much more than the last one's, which settles ties."""
+_STAGE_GAP = 1e-8
+_WORK_ONCE_INFEASIBLE = 1.0
+_WORK_FOR_A_TRIAL = 0.05
+
+
+class Closest(NamedTuple):
+    outputs: Floats
+    reach: Reach
+    is_proven_infeasible: bool
+
+
+def eased(problem: Problem, outputs: Floats) -> Problem:
+    """The problem with its demand, reserve and caps moved just enough for `outputs` to meet."""
+    found = check(problem, outputs.tolist())
+    caps = {
+        name: cap
+        if found.emissions[name] - cap <= emission_tolerance(cap) / 4
+        else found.emissions[name]
+        for name, cap in problem.caps.items()
+    }
+    shift_mw = found.imbalance_mw if abs(found.imbalance_mw) > ROW_TOLERANCE / 2 else 0.0
+    is_short = problem.reserve_mw - found.reserve_mw > ROW_TOLERANCE / 2
+    reserve_mw = found.reserve_mw if is_short else problem.reserve_mw
+    return replace(
+        problem, demand_mw=problem.demand_mw + shift_mw, reserve_mw=reserve_mw, caps=caps
+    )
+
+
+def closest(
+    horizon: Horizon, reach: Reach, outputs: Floats, firm: int, options: Options
+) -> Closest:
+    """Start from `outputs`. The first `firm` periods, which they meet, give way in nothing."""
+    stages = _Stages(horizon, reach, outputs, firm)
+    options = replace(options, relative_gap=_STAGE_GAP)
+    caps = list(range(FIRST_CAP, stages.model.limits.shape[1]))
+    stages.lessen(caps, share_of(options, 0.3))
+    stages.hold(caps)
+    stages.lessen(_BALANCE, share_of(options, 0.6))
+    stages.cross_zones(share_of(options, 0.5))
+    stages.hold(_BALANCE)
+    stages.lessen([RESERVE], share_of(options, 0.6))
+    return Closest(stages.outputs, stages.reach, stages.is_proven_infeasible)
+
+
+class _Stages:
+    """In `model`, the rows that earlier stages have settled are hard, and the rest are ignored."""
+
+    def __init__(self, horizon: Horizon, reach: Reach, outputs: Floats, firm: int) -> None:
+        self.horizon, self.reach, self.outputs, self.firm = horizon, reach, outputs, firm
+        self.is_proven_infeasible = False
+        # A cap far below what can be reached would be scaled out of all proportion.
+        self._scaled = [
+            replace(problem, caps=eased(problem, row).caps) if problem.caps else problem
+            for problem, row in zip(horizon, outputs, strict=True)
+        ]
+        self.model = model = build_model(self._scaled, reach)
+        scales = model.fleet.cap_scales
+        model.limits[:, FIRST_CAP:] = scales * [list(problem.caps.values()) for problem in horizon]
+        self._weights = (model.prices == HARD).astype(np.float64)
+        self._weights *= np.linspace(1 + _EARLY_BIAS, 1, len(horizon))[:, None]
+        self._weights[:, FIRST_CAP:] *= scales.min(axis=0) / scales
+        model.prices[firm:] = model.prices[:, :SHORT] = 0.0
+
+    def lessen(self, terms: list[int], options: Options) -> None:
+        best, bound = self._least(self.model, terms, len(self.horizon), options)
+        self.outputs = best.outputs
+        self.is_proven_infeasible |= bound > 0 and best.value > 0
+
+    def hold(self, terms: list[int]) -> None:
+        """Make the rows hard, at what the outputs now reach."""
+        excess = self.model.assess(self.outputs).excess[:, terms]
+        is_moved = excess > ROW_TOLERANCE / 2
+        if terms == _BALANCE:
+            is_moved = is_moved.any(axis=1, keepdims=True)
+        self.model.limits[:, terms] += np.where(is_moved, excess, 0.0)
+        self.model.prices[:, terms] = HARD
+
+    def _least(
+        self, model: Model, terms: list[int], end: int, options: Options, work: float = math.inf
+    ) -> tuple[Incumbent, float]:
+        """The least weighted excess of these rows in the periods before `end`, and its bound."""
+        prices = model.prices.copy()
+        prices[self.firm : end, terms] = self._weights[self.firm : end, terms]
+        best = Incumbent(replace(model, prices=prices), self.outputs)
+        if best.value == 0:
+            return best, 0.0
+        tree = Tree(best, self.outputs, 0.0, options)
+        while not (tree.is_finished or tree.work > work or options.is_out_of_time()):
+            tree.step()
+            if tree.bound > ROW_TOLERANCE:
+                work = min(work, _WORK_ONCE_INFEASIBLE)
+        if 0 < best.value < math.inf and (model.b is not None or not tree.is_finished):
+            polish(best, best.outputs, 1.0, options)
+        return best, tree.bound
+
+    def cross_zones(self, options: Options) -> None:
+        """Go through the periods that are out of balance, and send units across where that helps.
+
+        A crossing is judged by the periods up to the end of the stretch that asks for it, since a
+        way back may follow. What is kept is the best for the whole horizon.
+        """
+        taken: list[Crossing] = []
+        kept = (self._imbalance(len(self.horizon)), self.model, self.reach, self.outputs)
+        t = self.firm
+        while t < len(self.horizon) and not options.is_out_of_time():
+            short_mw = self.model.assess(self.outputs).excess[:, SHORT]
+            headings = np.where(np.abs(short_mw) > ROW_TOLERANCE, np.sign(short_mw), 0).astype(int)
+            for t in range(t, len(self.horizon)):  # noqa: B020
+                if headings[t] and (crossing := self._best_crossing(t, headings, taken, options)):
+                    taken.append(crossing)
+                    break
+            else:
+                break
+            self.model, self.reach = self._crossed(taken)
+            self.lessen(_BALANCE, share_of(options, 0.5))
+            if (total := self._imbalance(len(self.horizon))) < kept[0] - ROW_TOLERANCE:
+                kept = (total, self.model, self.reach, self.outputs)
+        _, self.model, self.reach, self.outputs = kept
+
+    def _best_crossing(
+        self, t: int, headings: Floats, taken: list[Crossing], options: Options
+    ) -> Crossing | None:
+        """If there is one, `outputs` become those that go with it."""
+        end = t + int(np.argmax(np.append(headings[t:], 0) != headings[t]))
+        least, chosen, outputs = self._imbalance(end), None, self.outputs
+        for crossing in ways_out(self.horizon, outputs, t, int(headings[t]), taken, self.firm):
+            if options.is_out_of_time():
+                break
+            model, _ = self._crossed([*taken, crossing])
+            best, _ = self._least(model, _BALANCE, end, options, _WORK_FOR_A_TRIAL)
+            if best.value < least - ROW_TOLERANCE:
+                least, chosen, outputs = best.value, crossing, best.outputs
+        self.outputs = outputs
+        return chosen
+
+    def _crossed(self, crossings: list[Crossing]) -> tuple[Model, Reach]:
+        reach = reach_of(self.horizon, crossings)
+        model = build_model(self._scaled, reach)
+        return replace(model, limits=self.model.limits, prices=self.model.prices), reach
+
+    def _imbalance(self, end: int) -> float:
+        excess = self.model.assess(self.outputs).excess[:end, _BALANCE]
+        return float((self._weights[:end, _BALANCE] * excess)[excess > ROW_TOLERANCE].sum())

@@ -1,0 +1,163 @@
+"""The outputs that each unit can hold in each period of a horizon, given its ramps.
+
+A horizon is a sequence of one-period problems. The first has its real offers. The later ones have
+offers with no start, and each unit's ramp starts from its output in the period before.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from basepoint_service.model.intervals import Intervals, clipped, merged, nearest
+from basepoint_service.model.plant import Unit
+from basepoint_service.model.problem import Mode, Offer, Problem, make_offer
+
+ROUNDING_MW = 1e-9
+"""An output that a ramp misses by no more than this counts as reached."""
+RAMP_ROUNDING_MW = 1e-7
+"""How far a schedule may pass a ramp. It covers the tolerance of the linear programmes."""
+
+Horizon = Sequence[Problem]
+Reach = list[list[Intervals]]
+"""By unit, then by period."""
+
+
+class Crossing(NamedTuple):
+    """In `period` a unit passes `edge_mw` into a wide zone, going up (`heading` 1) or down (-1)."""
+
+    unit: int
+    period: int
+    heading: int
+    edge_mw: float
+
+
+def ramps_mw(horizon: Horizon, period: int, unit: int) -> tuple[float, float]:
+    """How far a unit may fall and rise on its way into a period after the first."""
+    problem = horizon[period]
+    offer = problem.offers[unit]
+    if Mode.OFFLINE in (offer.mode, horizon[period - 1].offers[unit].mode):
+        return math.inf, math.inf
+    if offer.mode is Mode.FIXED:
+        return 0.0, 0.0
+    minutes = problem.interval_min
+    return offer.ramp_down_mw_per_min * minutes, offer.ramp_up_mw_per_min * minutes
+
+
+def within(outputs: Intervals, low: float, high: float) -> Intervals:
+    """The part of a set from `low` to `high`, with any edge that only rounding leaves out."""
+    return tuple(
+        [
+            (max(a, min(low, b)), min(b, max(high, a)))
+            for a, b in outputs
+            if a <= high + ROUNDING_MW and b >= low - ROUNDING_MW
+        ]
+    )
+
+
+def offer_from(unit: Unit, offer: Offer, interval_min: float, start_mw: float | None) -> Offer:
+    """The same offer, for a ramp that starts at `start_mw`."""
+    ramps = offer.ramp_up_mw_per_min, offer.ramp_down_mw_per_min
+    return make_offer(unit, interval_min, start_mw, offer.mode, offer.min_mw, offer.max_mw, *ramps)
+
+
+def reach_of(horizon: Horizon, crossings: Collection[Crossing] = ()) -> Reach:
+    return [unit_reach(horizon, unit, crossings) for unit in range(len(horizon[0].offers))]
+
+
+def unit_reach(horizon: Horizon, unit: int, crossings: Collection[Crossing]) -> list[Intervals]:
+    """The outputs that lie on some path through the whole horizon. No period's set is empty.
+
+    Each set is a part of the period's allowed outputs, or else one point. A unit's own limits give
+    way last, so it starts down early enough for a derate that lies ahead.
+    """
+    sets = reachable(horizon, unit, crossings)
+    for period in range(len(horizon) - 1, 0, -1):
+        if sets[period] != sets[period - 1]:
+            fall, rise = ramps_mw(horizon, period, unit)
+            sets[period - 1] = _step(sets[period], rise, fall, sets[period - 1])
+    return sets
+
+
+def reachable(horizon: Horizon, unit: int, crossings: Collection[Crossing]) -> list[Intervals]:
+    """What a unit can get to in each period, whatever comes after."""
+    entries = {each.period: each for each in crossings if each.unit == unit}
+    first = horizon[0].offers[unit]
+    sets, heading = [first.reach], 0
+    if first.start_mw is not None and not _step(first.reach, 0.0, 0.0, first.allowed):
+        heading = _sign(first.reach[0][0] - first.start_mw)
+    if 0 in entries:
+        sets, heading = [entered(horizon, [], entries[0])], entries[0].heading
+    for period in range(1, len(horizon)):
+        problem, before = horizon[period], sets[-1]
+        offer = problem.offers[unit]
+        fall, rise = ramps_mw(horizon, period, unit)
+        if period in entries:
+            after, heading = entered(horizon, sets, entries[period]), entries[period].heading
+        elif offer.mode is Mode.OFFLINE or horizon[period - 1].offers[unit].mode is Mode.OFFLINE:
+            after, heading = offer.reach, 0
+        elif before == offer.allowed:
+            after, heading = before, 0
+        else:
+            if _step(before, 0.0, 0.0, offer.allowed):
+                heading = 0
+            after = (
+                (_onward(problem, unit, before, heading) if heading else ())
+                or _step(before, fall, rise, offer.allowed)
+                or _closest(problem, unit, before)
+            )
+        sets.append(after)
+    return sets
+
+
+def entered(horizon: Horizon, sets: list[Intervals], crossing: Crossing) -> Intervals:
+    """The point at which a crossing begins, given the unit's reachable `sets` until then.
+
+    Empty if a full ramp from the near side would not end inside that zone.
+    """
+    unit, period, heading, edge_mw = crossing
+    offer = horizon[period].offers[unit]
+    if period == 0:
+        before: Intervals = () if offer.start_mw is None else ((offer.start_mw, offer.start_mw),)
+    else:
+        before = () if horizon[period - 1].offers[unit].mode is Mode.OFFLINE else sets[period - 1]
+    before = clipped(before, *sorted((edge_mw, -heading * math.inf)))
+    after = _onward(horizon[period], unit, before, heading) if before else ()
+    if not after or heading * (after[0][0] - edge_mw) <= 0 or _step(after, 0, 0, offer.allowed):
+        return ()
+    return after
+
+
+def _step(outputs: Intervals, fall: float, rise: float, into: Intervals) -> Intervals:
+    """The part of `into` that one ramp reaches from `outputs`."""
+    return merged(part for low, high in outputs for part in within(into, low - fall, high + rise))
+
+
+def _onward(problem: Problem, unit: int, before: Intervals, heading: int) -> Intervals:
+    """Where a unit that is crossing a zone goes next. Empty if there is no way on."""
+    offer = problem.offers[unit]
+    rate = offer.ramp_up_mw_per_min if heading > 0 else offer.ramp_down_mw_per_min
+    if offer.mode is not Mode.DISPATCHABLE or rate == 0:
+        return ()
+    start = before[-1][1] if heading > 0 else before[0][0]
+    end = start + heading * rate * problem.interval_min
+    beyond = tuple(part for part in offer.allowed if min(heading * (x - start) for x in part) > 0)
+    if not beyond:
+        return ()
+    return within(beyond, min(start, end), max(start, end)) or ((end, end),)
+
+
+def _closest(problem: Problem, unit: int, before: Intervals) -> Intervals:
+    """The one output nearest to an allowed one, for a unit that can reach none."""
+    offer = problem.offers[unit]
+    goals = offer.allowed or offer.reach
+    starts = sorted({nearest(before, edge) for part in goals for edge in part})
+    ends = [
+        offer_from(problem.plant.units[unit], offer, problem.interval_min, start).reach[0][0]
+        for start in starts
+    ]
+    end = min(ends, key=lambda mw: abs(nearest(goals, mw) - mw))
+    return ((end, end),)
+
+
+def _sign(number: float) -> int:
+    return (number > 0) - (number < 0)

@@ -1,0 +1,198 @@
+"""The functions of one unit's output in one period, and a proven least value of any mix of them.
+
+A *block* is one unit in one period. Each period has an objective and some rows, and each of those
+is a sum over the period's blocks of one *term*. A row holds when its sum is at most its limit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from basepoint_service.solvers.compiled import inner_kernel, kernel
+from basepoint_service.solvers.curves import Floats, Ints, Record, Records, curve_value
+
+OBJECTIVE, SHORT, SURPLUS, RESERVE, FIRST_CAP = range(5)
+
+BLOCK = np.dtype(
+    [
+        # The block's output lies in this box, on one of parts[first_part:end_part].
+        ("low", "f8"),
+        ("high", "f8"),
+        ("first_part", "i8"),
+        ("end_part", "i8"),
+        # The ramp from the period before. Always finite. The first period's is not used.
+        ("fall", "f8"),
+        ("rise", "f8"),
+        # The row of Fleet.kinds, or -1 for an offline unit.
+        ("kind", "i8"),
+        ("period", "i8"),
+        ("most_reserve", "f8"),
+        ("ceiling", "f8"),
+        # Around `centre`, the block adds gain * P to the plant's net output, less a loss that
+        # lies between `under` and `over` times (P - centre)^2.
+        ("centre", "f8"),
+        ("gain", "f8"),
+        ("under", "f8"),
+        ("over", "f8"),
+    ],
+    align=True,
+)
+KIND = np.dtype([("first_fuel", "i8"), ("end_fuel", "i8"), ("min_mw", "f8"), ("max_mw", "f8")])
+
+_DEPTH = 64
+_MOST_SPLITS = 2000
+
+
+class Fleet(NamedTuple):
+    """The curves of a horizon. A *kind* is a unit at one set of fuel prices.
+
+    `parts` has rows of low and high MW, between which no term has a kink. `bends[kind, term]`
+    bounds the size of a curve's second derivative there. Term FIRST_CAP + k is the emission of
+    pollutant `capped[k]`, times `cap_scales[period, k]`.
+    """
+
+    kinds: Records
+    curves: Records
+    points: Floats
+    emission: Ints
+    parts: Floats
+    bends: Floats
+    fuel_weight: float
+    emission_prices: Floats
+    capped: Ints
+    cap_scales: Floats
+
+
+def new_stack() -> Floats:
+    """Working space for `least`."""
+    return np.empty((_DEPTH, 4))
+
+
+@inner_kernel
+def objective(fleet: Fleet, block: Record, mw: float) -> float:
+    """Beyond its limits a unit burns the fuel that applies at the nearer limit."""
+    if block.kind < 0:
+        return 0.0
+    kind = fleet.kinds[block.kind]
+    best = kind.first_fuel
+    if kind.end_fuel > best + 1:
+        at_mw, cheapest = min(max(mw, kind.min_mw), kind.max_mw), math.inf
+        for k in range(kind.first_fuel, kind.end_fuel):
+            fuel = fleet.curves[k]
+            if fuel.from_mw <= at_mw <= fuel.to_mw:
+                burn = curve_value(fuel, fleet.points, at_mw)
+                if burn < cheapest:
+                    best, cheapest = k, burn
+    total = fleet.fuel_weight * curve_value(fleet.curves[best], fleet.points, mw)
+    for k in range(len(fleet.emission_prices)):
+        if fleet.emission_prices[k] != 0:
+            curve = fleet.curves[fleet.emission[block.kind, k]]
+            total += fleet.emission_prices[k] * curve_value(curve, fleet.points, mw)
+    return float(total)
+
+
+@inner_kernel
+def term_value(fleet: Fleet, block: Record, term: int, mw: float) -> float:
+    """The two balance terms are under-estimates, which are exact at the block's centre."""
+    if term == OBJECTIVE:
+        return objective(fleet, block, mw)
+    if term == SHORT:
+        return float(block.under * (mw - block.centre) ** 2 - block.gain * mw)
+    if term == SURPLUS:
+        return float(block.gain * mw - block.over * (mw - block.centre) ** 2)
+    if term == RESERVE:
+        return float(-max(0.0, min(block.most_reserve, block.ceiling - mw)))
+    if block.kind < 0:
+        return 0.0
+    curve = fleet.curves[fleet.emission[block.kind, fleet.capped[term - FIRST_CAP]]]
+    scale = fleet.cap_scales[block.period, term - FIRST_CAP]
+    return float(scale * curve_value(curve, fleet.points, mw))
+
+
+@kernel
+def term_values(fleet: Fleet, blocks: Records, outputs: Floats, values: Floats) -> None:
+    """Fill `values[term, period, unit]`."""
+    for term in range(values.shape[0]):
+        for t in range(blocks.shape[0]):
+            for i in range(blocks.shape[1]):
+                values[term, t, i] = term_value(fleet, blocks[t, i], term, outputs[t, i])
+
+
+@inner_kernel
+def term_bend(fleet: Fleet, block: Record, term: int) -> float:
+    """An upper bound, never below zero, on a term's second derivative within a part."""
+    if term == SHORT:
+        return float(max(0.0, 2 * block.under))
+    if term == SURPLUS:
+        return float(max(0.0, -2 * block.over))
+    scale = fleet.cap_scales[block.period, term - FIRST_CAP] if term >= FIRST_CAP else 1.0
+    return 0.0 if block.kind < 0 else float(scale * fleet.bends[block.kind, term])
+
+
+@inner_kernel
+def mix(fleet: Fleet, block: Record, weights: Floats, tilt: float, mw: float) -> float:
+    """tilt * P, plus each term times its weight. No weight is negative."""
+    total = tilt * mw
+    for term in range(len(weights)):
+        if weights[term] != 0:
+            total += weights[term] * term_value(fleet, block, term, mw)
+    return total
+
+
+@inner_kernel
+def mix_bend(fleet: Fleet, block: Record, weights: Floats) -> float:
+    bend = 0.0
+    for term in range(len(weights)):
+        bend += weights[term] * term_bend(fleet, block, term)
+    return bend
+
+
+@inner_kernel
+def least(
+    fleet: Fleet,
+    block: Record,
+    weights: Floats,
+    tilt: float,
+    span: tuple[float, float],
+    enough: float,
+    tolerance: float,
+    stack: Floats,
+) -> float:
+    """A lower bound on `mix` over the block's allowed outputs in `span`. Infinite if it has none.
+
+    Between two outputs of one part, a function is no lower than its chord less the parabola that
+    its bend allows. That holds for the cheapest of several fuels too, since each of them is at
+    least the cheapest at both ends. A stretch is split until its bound is within `tolerance` of
+    the lowest value seen, or of `enough`.
+    """
+    bend, floor = mix_bend(fleet, block, weights), math.inf
+    for part in range(block.first_part, block.end_part):
+        low, high = max(fleet.parts[part, 0], span[0]), min(fleet.parts[part, 1], span[1])
+        if low > high:
+            continue
+        at_low = mix(fleet, block, weights, tilt, low)
+        at_high = mix(fleet, block, weights, tilt, high)
+        enough = min(enough, at_low, at_high)
+        depth = splits = 0
+        while True:
+            rise, sag = at_high - at_low, bend * (high - low) ** 2 / 2
+            share, bound = 0.5, min(at_low, at_high)
+            if abs(rise) < sag:
+                share = 0.5 - rise / (2 * sag)
+                bound = at_low - sag * share**2
+            if bound < enough - tolerance and depth < _DEPTH and splits < _MOST_SPLITS:
+                middle = low + min(max(share, 0.1), 0.9) * (high - low)
+                at_middle = mix(fleet, block, weights, tilt, middle)
+                enough = min(enough, at_middle)
+                stack[depth, 0], stack[depth, 1] = middle, at_middle
+                stack[depth, 2], stack[depth, 3] = high, at_high
+                high, at_high, depth, splits = middle, at_middle, depth + 1, splits + 1
+                continue
+            floor = min(floor, bound)
+            if depth == 0:
+                break
+            depth -= 1
+            low, at_low = stack[depth, 0], stack[depth, 1]
+            high, at_high = stack[depth, 2], stack[depth, 3]
+    return floor

@@ -1,0 +1,203 @@
+"""Branch and bound over the blocks' boxes. It proves convex horizons at its root."""
+
+import heapq
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from basepoint_service.solvers.curves import Floats, Records
+from basepoint_service.solvers.interface import ABSOLUTE_GAP, SMALLEST_GAP, Options
+from basepoint_service.solvers.schedule.boxes import depths
+from basepoint_service.solvers.schedule.model import HARD, ROW_TOLERANCE, Assessment, Incumbent
+from basepoint_service.solvers.schedule.polish import penalty_for, polish
+from basepoint_service.solvers.schedule.pricing import Priced, price, shave
+from basepoint_service.solvers.schedule.relaxation import Multipliers, Programme, Relaxed, relax
+from basepoint_service.solvers.schedule.terms import OBJECTIVE, SHORT, SURPLUS
+
+_ROOT_ROUNDS = 40
+_NODE_ROUNDS = 4
+_MOST_STORED = 4_000_000
+"""Blocks in open nodes. A tree that holds more stops, which keeps it to about 100 MB."""
+_NARROWEST_MW = 1e-8
+
+
+class _Node(NamedTuple):
+    """Nodes with equal bounds are taken newest first, which dives for a feasible schedule."""
+
+    bound: float
+    order: int
+    low: Floats
+    high: Floats
+    centres: Floats
+
+
+class _Round(NamedTuple):
+    """One relaxation of a node. `errors` is what each block's hull hides, in objective units."""
+
+    programme: Programme
+    relaxed: Relaxed
+    priced: Priced
+    errors: Floats
+    drift: float
+    """What a better choice of centres could add to the bound."""
+
+
+class Tree:
+    """`bound` is proven at all times. `work` is a measure of effort that no clock affects."""
+
+    def __init__(self, best: Incumbent, guess: Floats, floor: float, options: Options) -> None:
+        self.best, self.model, self.options = best, best.model, options
+        self.multipliers: Multipliers | None = None
+        """The root's, once it is solved."""
+        self._penalty = penalty_for(self.model, guess)
+        self._scale = abs(self.model.assess(guess).value)
+        self._closed = math.inf
+        self._order = self._programmes = self._polishes = 0
+        blocks = self.model.blocks
+        self._open = [_Node(floor, 0, blocks["low"], blocks["high"], guess)]
+
+    @property
+    def bound(self) -> float:
+        return min(self._closed, self._open[0].bound if self._open else math.inf, self.best.value)
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether it is proven, or further steps can do nothing."""
+        if not self._open or len(self._open) * (self.model.blocks.size + 20) > _MOST_STORED:
+            return True
+        return self._open[0].bound >= self._cutoff()
+
+    @property
+    def work(self) -> float:
+        """About the seconds that it has taken on one ordinary core."""
+        size = self.model.blocks.size * (1 if self.model.b is None else 3)
+        return (self._programmes + self._polishes) * (1e-3 + 2e-5 * size)
+
+    def _allowed_gap(self) -> float:
+        scale = abs(self.best.value) if math.isfinite(self.best.value) else self._scale
+        floor = ABSOLUTE_GAP if self.model.prices[:, OBJECTIVE].any() else ROW_TOLERANCE
+        return 0.9 * max(max(self.options.relative_gap, SMALLEST_GAP) * scale, floor)
+
+    def _cutoff(self) -> float:
+        return self.best.value - self._allowed_gap()
+
+    def step(self) -> None:
+        """Bound the most promising node, and close it or split it."""
+        node = heapq.heappop(self._open)
+        blocks = self.model.blocks.copy()
+        blocks["low"], blocks["high"] = node.low, node.high
+        bound, centres, last = node.bound, node.centres, None
+        for count in range(_NODE_ROUNDS if node.order else _ROOT_ROUNDS):
+            limits = self.model.centred(blocks, np.clip(centres, blocks["low"], blocks["high"]))
+            if not self.model.narrow(blocks, limits):
+                return
+            if (this := self._relax(blocks, limits)) is None:
+                break
+            last = this
+            if not node.order and this.priced.bound >= bound or self.multipliers is None:
+                self.multipliers = this.relaxed.multipliers
+            bound = max(bound, this.priced.bound)
+            is_elastic = this.relaxed.excess[self.model.prices == HARD].max(initial=0.0) > 1e-7
+            if bound < self._cutoff() and is_elastic and self._is_empty(this.programme):
+                return
+            if bound >= self._cutoff():
+                self._closed = min(self._closed, bound)
+                return
+            if this.errors.sum() > this.drift * (1 if node.order else 20):
+                break
+            is_damped = count > 2 and self.model.b is not None
+            centres = (this.relaxed.outputs + (centres if is_damped else this.relaxed.outputs)) / 2
+        if last is None:
+            self._closed = min(self._closed, bound)
+        else:
+            self._split(last, bound)
+
+    def _relax(self, blocks: Records, limits: Floats) -> _Round | None:
+        model = self.model
+        tolerance = self._allowed_gap() / (4 * blocks.size)
+        prices = np.where(model.prices == HARD, self._penalty, model.prices)
+        tolerances = np.full(prices.shape[1], tolerance / max(self._penalty / 500, 1e-9))
+        tolerances[OBJECTIVE] = tolerance if prices[:, OBJECTIVE].any() else math.inf
+        programme = Programme(model.fleet, blocks, limits, prices, model.b is None, tolerances)
+        self._programmes += 1
+        if (relaxed := relax(programme, self.options)) is None:
+            return None
+        priced = price(programme, relaxed.multipliers, tolerance / 2, self.options)
+        found = model.assess(relaxed.outputs)
+        self._try(relaxed, found)
+        errors, off_centre = self._errors(programme, relaxed, found)
+        return _Round(programme, relaxed, priced, errors, relaxed.value - priced.bound + off_centre)
+
+    def _try(self, relaxed: Relaxed, found: Assessment) -> None:
+        """Take the relaxed outputs as they are, or mend them if that may pay."""
+        if found.value < self.best.value and self.best.offer(relaxed.outputs):
+            return
+        is_hard = self.model.prices == HARD
+        mending = float((relaxed.multipliers.rows * found.excess)[is_hard].sum())
+        is_promising = found.value + mending < self.best.value - self._allowed_gap() / 4
+        if is_promising and self._polishes <= 6 + self._programmes // 2:
+            self._polishes += polish(self.best, relaxed.outputs, 0.0, self.options)
+
+    def _errors(
+        self, programme: Programme, relaxed: Relaxed, found: Assessment
+    ) -> tuple[Floats, float]:
+        """A row that is truly broken counts even where its multiplier is zero."""
+        blocks, outputs, ordinary = programme.blocks, relaxed.outputs, self._penalty / 1000
+        is_broken = found.excess > np.maximum(relaxed.excess, 0.0) + ROW_TOLERANCE
+        weights = np.maximum(
+            relaxed.multipliers.rows, ordinary * is_broken * (programme.prices > 0)
+        )
+        weights[:, OBJECTIVE] = programme.prices[:, OBJECTIVE]
+        terms, off_centre = found.terms.copy(), 0.0
+        if self.model.b is not None:
+            shift = outputs - blocks["centre"]
+            terms[SHORT] = blocks["under"] * shift**2 - blocks["gain"] * outputs
+            terms[SURPLUS] = blocks["gain"] * outputs - blocks["over"] * shift**2
+            loss = (shift @ self.model.b * shift).sum(axis=1)
+            off_centre = weights[:, SHORT] @ (loss - (blocks["under"] * shift**2).sum(axis=1))
+            off_centre += weights[:, SURPLUS] @ ((blocks["over"] * shift**2).sum(axis=1) - loss)
+        errors = (weights.T[:, :, None] * np.maximum(terms - relaxed.terms, 0.0)).sum(axis=0)
+        depth_mw = np.zeros(outputs.shape)
+        depths(self.model.fleet.parts, blocks, outputs, depth_mw)
+        return errors + ordinary * depth_mw, float(off_centre)
+
+    def _is_empty(self, programme: Programme) -> bool:
+        """Whether the hard rows cannot hold: their least excess is proven to be above zero."""
+        prices = (self.model.prices == HARD).astype(np.float64)
+        tolerances = np.full(prices.shape[1], ROW_TOLERANCE / programme.blocks.size)
+        tolerances[OBJECTIVE] = math.inf
+        programme = programme._replace(prices=prices, tolerances=tolerances)
+        self._programmes += 1
+        if (relaxed := relax(programme, self.options)) is None:
+            return False
+        if relaxed.value < 1e-7 and self._programmes < 50:
+            self._penalty = min(4 * self._penalty, 1e9)
+        return price(programme, relaxed.multipliers, tolerances[-1], self.options).bound > 1e-7
+
+    def _split(self, last: _Round, bound: float) -> None:
+        blocks, outputs = last.programme.blocks, last.relaxed.outputs
+        shave(last.programme, last.priced, self.best.value, self.options)
+        low, high = blocks["low"].copy(), blocks["high"].copy()
+        width = high - low
+        scores = last.errors if last.errors.sum() > last.drift / 4 else width
+        at = np.unravel_index(np.argmax(np.where(width > _NARROWEST_MW, scores, -1.0)), width.shape)
+        if width[at] <= _NARROWEST_MW:
+            self.best.offer(low)
+            self._closed = min(self._closed, bound)
+            return
+        mw = outputs[at] if scores is last.errors else low[at] + width[at] / 2
+        if low[at] < mw < high[at] and not _is_allowed(self.model.fleet.parts, blocks[at], mw):
+            cut_mw = mw
+        else:
+            cut_mw = min(max(mw, low[at] + width[at] / 5), high[at] - width[at] / 5)
+        below, above = high.copy(), low.copy()
+        below[at] = above[at] = cut_mw
+        for box in ((low, below), (above, high)):
+            self._order -= 1
+            heapq.heappush(self._open, _Node(bound, self._order, *box, outputs))
+
+
+def _is_allowed(parts: Floats, block: np.void, mw: float) -> bool:
+    own = parts[block["first_part"] : block["end_part"]]
+    return bool(((own[:, 0] <= mw) & (mw <= own[:, 1])).any())
