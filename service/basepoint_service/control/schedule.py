@@ -1,0 +1,36 @@
+"""Schedule: setpoints for several ramp-coupled periods. It changes no state."""
+
+import time
+
+from basepoint.v1 import solution_pb2
+from basepoint.v1.schedule_pb2 import ScheduleRequest, ScheduleResponse
+from basepoint_service.control.call import Call
+from basepoint_service.control.options import decode_options
+from basepoint_service.control.schedule_check import check_plan, summarise
+from basepoint_service.control.schedule_horizon import pose_horizon
+from basepoint_service.control.solution import encode_solution
+from basepoint_service.solvers.schedule import solve
+
+DEFAULT_TIME_LIMIT_S = 10.0
+
+_REPLY_S_PER_SETPOINT = 1e-4
+"""Kept back from the call's deadline, to check, explain and send every period."""
+
+
+def schedule(request: ScheduleRequest, call: Call) -> ScheduleResponse:
+    started_ns = time.perf_counter_ns()
+    reply_s = _REPLY_S_PER_SETPOINT * len(request.demands_mw) * len(call.plant.units)
+    sooner = call._replace(deadline=call.deadline - reply_s)
+    _, options = decode_options(request.solver, sooner, DEFAULT_TIME_LIMIT_S)
+    first, horizon = pose_horizon(request, call)
+    plan = solve(horizon, options)
+    periods = check_plan(first, horizon, plan)
+
+    response = ScheduleResponse()
+    summarise(periods, plan, options, response)
+    for posed, outcome in periods:
+        solution = encode_solution(posed, outcome, options, False, response.periods.add())
+        if response.status == solution_pb2.STATUS_OPTIMAL:
+            solution.status = response.status
+    response.solve_time.FromNanoseconds(time.perf_counter_ns() - started_ns)
+    return response
