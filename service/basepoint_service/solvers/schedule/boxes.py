@@ -88,7 +88,7 @@ def tighten(parts: Floats, blocks: Records, limits: Floats) -> bool:
 
 @inner_kernel
 def _nearest(parts: Floats, block: Record, low: float, high: float, mw: float) -> float:
-    """The allowed output from `low` to `high` that is closest to `mw`. Infinite if there is none."""
+    """The allowed output from `low` to `high` that is closest to `mw`. Infinite if none is."""
     best = math.inf
     for part in range(block.first_part, block.end_part):
         start, end = parts[part, 0], parts[part, 1]

@@ -83,7 +83,7 @@ def climb(best: Incumbent, multipliers: Floats, options: Options) -> Iterator[Pa
             share = min(1.0, share * (1.2 if bound > top > -math.inf else 0.98))
             if bound > top:
                 top, prices = bound, trial
-            step = share * max(best.value - top, 0.0) / max(direction @ direction, 1e-9)
+            step = share * max(best.value - top, 0.0) / max(float(direction @ direction), 1e-9)
             trial = prices + step * direction
 
 

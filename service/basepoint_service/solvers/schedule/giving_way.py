@@ -1,7 +1,8 @@
 """Looks for a schedule that meets every row, and finds the closest one if there is none.
 
-Caps are met as nearly as they can be, then balance, then reserve. Each stage minimises its rows'
-total excess over the horizon, keeps what the stages before it won, and ignores those after it.
+Caps are met as nearly as they can be, in the plant's order, then balance, then reserve. Each stage
+minimises its rows' total excess over the horizon, keeps what the stages before it won, and ignores
+those after it.
 """
 
 import math
@@ -65,9 +66,9 @@ def closest(
     """Start from `outputs`. The first `firm` periods, which they meet, give way in nothing."""
     stages = _Stages(horizon, reach, outputs, firm)
     options = replace(options, relative_gap=_STAGE_GAP)
-    caps = list(range(FIRST_CAP, stages.model.limits.shape[1]))
-    stages.lessen(caps, share_of(options, 0.3))
-    stages.hold(caps)
+    for cap in range(FIRST_CAP, stages.model.limits.shape[1]):
+        stages.lessen([cap], share_of(options, 0.3 / len(horizon[0].caps)))
+        stages.hold([cap])
     stages.lessen(_BALANCE, share_of(options, 0.6))
     stages.cross_zones(share_of(options, 0.5))
     stages.hold(_BALANCE)
@@ -104,7 +105,7 @@ class _Stages:
         excess = self.model.assess(self.outputs).excess[:, terms]
         is_moved = excess > ROW_TOLERANCE / 2
         if terms == _BALANCE:
-            is_moved = is_moved.any(axis=1, keepdims=True)
+            is_moved |= is_moved[:, ::-1]
         self.model.limits[:, terms] += np.where(is_moved, excess, 0.0)
         self.model.prices[:, terms] = HARD
 

@@ -26,7 +26,7 @@ _local = threading.local()
 
 
 class Columns(NamedTuple):
-    """Variables from zero to `upper`. Column c has `values[c, k]` in row `rows[c, k]`, unless -1."""
+    """Variables from 0 to `upper`. Column c has `values[c, k]` in row `rows[c, k]`, unless -1."""
 
     cost: Floats
     upper: Floats

@@ -17,7 +17,7 @@ from basepoint_service.solvers.schedule.reach import RAMP_ROUNDING_MW, ROUNDING_
 from basepoint_service.solvers.schedule.terms import RESERVE, Fleet, objective, term_value
 
 MOVE = np.dtype([("one", "i8"), ("other", "i8"), ("heat", "f8"), ("shift", "f8"), ("noise", "i8")])
-"""Two units, the size of the noise on their costs, a shift in MW to try, and where to read noise."""
+"""Two units, the size of the noise on their costs, a shift in MW to try, and where noise starts."""
 STATE = np.dtype([("one", "f8"), ("other", "f8")])
 NOISE_SIZE = 1 << 14
 
@@ -190,12 +190,21 @@ def _link(one: Record, other: Record, work: Work, t: int) -> None:
     first = end = trellis.starts[max(t - 1, 0)]
     for k in range(stop, trellis.starts[t + 1]):
         state = states[k]
-        while first < stop and RAMP_ROUNDING_MW < max(
-            state.one - states[first].one - one.rise, states[first].other - state.other - other.fall
+        while (
+            first < stop
+            and max(
+                state.one - states[first].one - one.rise,
+                states[first].other - state.other - other.fall,
+            )
+            > RAMP_ROUNDING_MW
         ):
             first += 1
-        while end < stop and RAMP_ROUNDING_MW >= max(
-            states[end].one - state.one - one.fall, state.other - states[end].other - other.rise
+        while (
+            end < stop
+            and max(
+                states[end].one - state.one - one.fall, state.other - states[end].other - other.rise
+            )
+            <= RAMP_ROUNDING_MW
         ):
             end += 1
         trellis.first[k], trellis.end[k] = first, end
@@ -222,7 +231,7 @@ def replan(fleet: Fleet, board: Board, moves: Records, work: Work) -> None:
     periods, trellis = len(board.blocks), work.trellis
     for move in moves:
         for t in range(periods):
-            first = np.int64(trellis.starts[t])
+            first = trellis.starts[t] + 0
             end = first + _list_states(fleet, board, t, move, work.states[first:], work.marks)
             trellis.starts[t + 1] = end
             _price_states(fleet, board, t, move, work, first, end)

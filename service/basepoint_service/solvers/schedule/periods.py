@@ -1,4 +1,4 @@
-"""What the one-period solver can do for a horizon: a first schedule, and each period's own bound."""
+"""What the one-period solver can do for a horizon: a first schedule, and each period's bound."""
 
 import math
 import time

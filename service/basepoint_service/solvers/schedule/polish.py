@@ -37,7 +37,7 @@ def polish(best: Incumbent, outputs: Floats, radius_mw: float, options: Options)
         found = model.assess(path)
         improved = best.take(path, found)
         is_feasible = found.violation <= ROW_TOLERANCE
-        if is_feasible and radius_mw < _FINEST_MW:
+        if is_feasible and radius_mw < (_FINEST_MW if step else ROW_TOLERANCE):
             return step
         if is_feasible and step > 0 and not improved:
             radius_mw /= 4

@@ -37,7 +37,7 @@ class Programme(NamedTuple):
 
 
 class Multipliers(NamedTuple):
-    """`rows[period, term]` weighs each term. `ramps[period, unit]` prices the rise into a period."""
+    """`rows[period, term]` weighs each term. `ramps[period, unit]` prices the rise into it."""
 
     rows: Floats
     ramps: Floats
@@ -160,7 +160,8 @@ class _Layout:
         outputs = self.low.ravel() + np.where(moved > ROUNDING_MW / 1000, moved, 0.0)
         is_on = np.abs(line.end - outputs[line.block]) <= ROUNDING_MW
         outputs[line.block[is_on]] = line.end[is_on]
-        return np.minimum(outputs.reshape(self.low.shape), blocks["high"])
+        capped: Floats = np.minimum(outputs.reshape(self.low.shape), blocks["high"])
+        return capped
 
     def _multipliers(self, duals: Floats) -> Multipliers:
         prices = self.programme.prices

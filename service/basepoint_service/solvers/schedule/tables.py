@@ -138,7 +138,7 @@ def _shape(unit: Unit, by_heat: bool) -> Shape:
 def _bend(curve: Curve, low: float, high: float) -> float:
     """A bound on the second derivative's size between any two kinks from `low` to `high`.
 
-    For a heat rate h the heat input is h P / 1000, whose second derivative is (h'' P + 2 h') / 1000.
+    For a heat rate h the heat input is h P / 1000, with second derivative (h'' P + 2 h') / 1000.
     """
     bend = largest_bend(curve, low, high)
     if not curve.is_heat_rate:

@@ -52,6 +52,7 @@ class Tree:
         """The root's, once it is solved."""
         self._penalty = penalty_for(self.model, guess)
         self._scale = abs(self.model.assess(guess).value)
+        self._has_objective = bool(self.model.prices[:, OBJECTIVE].any())
         self._closed = math.inf
         self._order = self._programmes = self._polishes = 0
         blocks = self.model.blocks
@@ -76,7 +77,7 @@ class Tree:
 
     def _allowed_gap(self) -> float:
         scale = abs(self.best.value) if math.isfinite(self.best.value) else self._scale
-        floor = ABSOLUTE_GAP if self.model.prices[:, OBJECTIVE].any() else ROW_TOLERANCE
+        floor = ABSOLUTE_GAP if self._has_objective else ROW_TOLERANCE
         return 0.9 * max(max(self.options.relative_gap, SMALLEST_GAP) * scale, floor)
 
     def _cutoff(self) -> float:
@@ -95,7 +96,7 @@ class Tree:
             if (this := self._relax(blocks, limits)) is None:
                 break
             last = this
-            if not node.order and this.priced.bound >= bound or self.multipliers is None:
+            if self.multipliers is None or (not node.order and this.priced.bound >= bound):
                 self.multipliers = this.relaxed.multipliers
             bound = max(bound, this.priced.bound)
             is_elastic = this.relaxed.excess[self.model.prices == HARD].max(initial=0.0) > 1e-7
@@ -118,7 +119,7 @@ class Tree:
         tolerance = self._allowed_gap() / (4 * blocks.size)
         prices = np.where(model.prices == HARD, self._penalty, model.prices)
         tolerances = np.full(prices.shape[1], tolerance / max(self._penalty / 500, 1e-9))
-        tolerances[OBJECTIVE] = tolerance if prices[:, OBJECTIVE].any() else math.inf
+        tolerances[OBJECTIVE] = tolerance if self._has_objective else math.inf
         programme = Programme(model.fleet, blocks, limits, prices, model.b is None, tolerances)
         self._programmes += 1
         if (relaxed := relax(programme, self.options)) is None:
@@ -130,14 +131,18 @@ class Tree:
         return _Round(programme, relaxed, priced, errors, relaxed.value - priced.bound + off_centre)
 
     def _try(self, relaxed: Relaxed, found: Assessment) -> None:
-        """Take the relaxed outputs as they are, or mend them if that may pay."""
-        if found.value < self.best.value and self.best.offer(relaxed.outputs):
-            return
-        is_hard = self.model.prices == HARD
-        mending = float((relaxed.multipliers.rows * found.excess)[is_hard].sum())
-        is_promising = found.value + mending < self.best.value - self._allowed_gap() / 4
+        """Take the relaxed outputs as they are, and mend them if that may pay."""
+        if found.value < self.best.value:
+            self.best.offer(relaxed.outputs)
+        is_hard, radius_mw = self.model.prices == HARD, 0.0
+        hope = found.value + float((relaxed.multipliers.rows * found.excess)[is_hard].sum())
+        if not self._has_objective:
+            is_soft = ~is_hard & (self.model.prices > 0)
+            hope = relaxed.value
+            radius_mw = 4 * float((found.excess - relaxed.excess)[is_soft].max(initial=0.0))
+        is_promising = hope < self.best.value - self._allowed_gap() / 4
         if is_promising and self._polishes <= 6 + self._programmes // 2:
-            self._polishes += polish(self.best, relaxed.outputs, 0.0, self.options)
+            self._polishes += polish(self.best, relaxed.outputs, radius_mw, self.options)
 
     def _errors(
         self, programme: Programme, relaxed: Relaxed, found: Assessment
