@@ -15,7 +15,7 @@ from basepoint_service.control.conditions import (
     losses_under,
     plant_under,
 )
-from basepoint_service.control.decode_plant import _pieces as count_pieces
+from basepoint_service.control.decode_plant import count_pieces
 from basepoint_service.control.objective import decode_objective
 from basepoint_service.control.place import REQUEST, Place, quoted
 from basepoint_service.control.pose import Posed, pose, valid_demand
