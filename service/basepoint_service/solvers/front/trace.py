@@ -1,0 +1,188 @@
+"""Traces the front with the exact solver, within a time limit that its points share.
+
+Each point is the least of cost + w * emissions under a cap, where the weight w only breaks ties.
+If that sum is at least L under the cap, then whatever emits at most E costs at least L - w * E.
+So the weight takes nothing from a point's bound.
+"""
+
+import math
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+from basepoint_service.model.problem import Objective, Problem, Quantity
+from basepoint_service.solvers import exact
+from basepoint_service.solvers.front.archive import Archive, Point, checked_point, covers
+from basepoint_service.solvers.front.spacing import Probe, Scale, plan, thinned
+from basepoint_service.solvers.interface import Answer, Options
+
+_END_SHARE = 1 / 8
+"""Of the time that is left, the least that a solve for one of the ends is given."""
+
+_SHORTEST_SOLVE_S = 0.02
+_ROUNDING = 1e-14
+_TIE_SHARE_OF_COST, _TIE_SHARE_OF_SPAN = 5e-7, 1e-3
+"""Across the whole front, the weight adds no more than either of these to the cost."""
+_CLEARLY_CLEANER = 1e-4
+_GAP_SHARE_OF_STEP = 0.05
+_BARELY_SHORTER = 0.9
+
+
+class Front(NamedTuple):
+    """From the cheapest point to the cleanest. Not `complete` if time ran out with some missing."""
+
+    points: list[Point]
+    complete: bool
+
+
+def end_gap(options: Options) -> float:
+    """The gap to which ends and ties are solved.
+
+    Near its own least, one objective changes with the square of the change in the other.
+    """
+    return options.relative_gap**2
+
+
+def trace(problem: Problem, pollutant: str, cheapest: Answer, most: int, options: Options) -> Front:
+    """At most `most` points. `cheapest` is a feasible answer to the problem as it stands."""
+    tracer = _Tracer(problem, pollutant, most, options)
+    points = tracer.archive.points
+    tracer.find_ends(cheapest)
+    while not options.is_out_of_time():
+        probes, count, missing = plan(points, most)
+        for done, probe in enumerate(probes):
+            if not options.is_out_of_time():
+                tracer.split(probe, missing - done)
+        if not probes and not tracer.prove(thinned(points, count)):
+            break
+    _, count, missing = plan(points, most)
+    is_cut_short = missing or (count < most and tracer.has_doubt)
+    return Front(thinned(points, count)[::-1], not is_cut_short)
+
+
+class _Tracer:
+    def __init__(self, problem: Problem, pollutant: str, most: int, options: Options) -> None:
+        self.problem, self.pollutant, self.most, self.options = problem, pollutant, most, options
+        self.archive = Archive()
+        self.weight = 0.0
+        self.has_doubt = False
+        """Whether a solve ran out of time, so that what looks like a gap may not be one."""
+
+    def find_ends(self, first: Answer) -> None:
+        """The least cost of the cleanest dispatches, and the least emissions of the cheapest."""
+        points, cheapest = self.archive.points, self._checked(first.outputs_mw)
+        if cheapest is None:
+            raise ValueError("a front must start from a feasible dispatch")
+        cheapest.lower_bound = -math.inf if first.lower_bound is None else first.lower_bound
+        cheapest.highest_cap = self.problem.caps.get(self.pollutant, cheapest.emission)
+        cheapest.cut_short_after_s = 0.0 if first.timed_out else None
+        cheapest.evaluations = first.evaluations
+        self.archive.add(cheapest)
+        cleanest = replace(
+            self.problem, objective=Objective(Quantity.EMISSION, {self.pollutant: 1})
+        )
+        options = self._options(self._end_share_s(), end_gap(self.options))
+        answer = exact.solve(cleanest, options, [cheapest.outputs_mw])
+        self.has_doubt = answer.timed_out
+        if point := self._checked(answer.outputs_mw):
+            self.archive.add(point)
+        self._solve(points[0].emission, self.options.relative_gap, self._end_share_s())
+        if len(points) > 1:
+            scale, size = Scale.of(points), self._size()
+            self.weight = min(_TIE_SHARE_OF_COST * size, _TIE_SHARE_OF_SPAN * scale.cost)
+            self.weight /= scale.emission
+            self._break_tie(points[-1], self._share_s(self.most))
+
+    def split(self, probe: Probe, missing: int) -> None:
+        """Solve finely enough to tell the new point's cost from that of its neighbours."""
+        step, share_s = probe.step, self._share_s(missing)
+        if len(self.archive.points) < 2:
+            return
+        scale = Scale.of(self.archive.points)
+        rise = (step.clean.cost - step.cheap.cost) / probe.parts / self._size()
+        gap = min(self.options.relative_gap, _GAP_SHARE_OF_STEP * rise)
+        point = self._solve(probe.cap, gap, share_s)
+        misses, barely = step.clean.misses + 1, _BARELY_SHORTER * step.open_length
+        if point is step.clean:
+            point.misses = misses
+            return
+        step.clean.misses = misses if scale.open_length(step.clean, point) > barely else 0
+        point.misses = misses if scale.open_length(point, step.cheap) > barely else 0
+        if point.emission < probe.cap - scale.finest_cap:
+            self._break_tie(point, share_s)
+
+    def prove(self, points: list[Point]) -> bool:
+        """Give points that were cut short at least twice as long. False if there is none to try."""
+        unproven = [p for p in points if not self.options.proves(p.cost, p.lower_bound)]
+        tried = False
+        for done, point in enumerate(unproven):
+            left_s = self.options.deadline - time.monotonic()
+            if point.cut_short_after_s is not None and 2 * point.cut_short_after_s < left_s:
+                share_s = max(left_s / (len(unproven) - done), 2 * point.cut_short_after_s)
+                self._solve(point.highest_cap, self.options.relative_gap, share_s)
+                tried = True
+        return tried
+
+    def _break_tie(self, point: Point, share_s: float) -> None:
+        """A cap that does not bind leaves open whether something cleaner costs the same."""
+        if point.cut_short_after_s is not None or len(self.archive.points) < 2:
+            return
+        problem = self._capped(point.emission, self.weight)
+        options = self._options(share_s, end_gap(self.options))
+        answer = exact.solve(problem, options, [point.outputs_mw])
+        clearly = point.emission - _CLEARLY_CLEANER * Scale.of(self.archive.points).emission
+        found = self._checked(answer.outputs_mw)
+        if found and found.emission < clearly and covers(found, point):
+            found.evaluations = point.evaluations + answer.evaluations
+            self.archive.add(found)
+
+    def _solve(self, cap: float, gap: float, share_s: float) -> Point:
+        """The cheapest point under a cap. One that passes it by the solver's tolerance is given
+        a bound of its own."""
+        point = self._solve_once(cap, gap, share_s)
+        if point.emission > cap + _ROUNDING * abs(cap):
+            self._solve_once(point.emission, gap, share_s, keep=point)
+        return point
+
+    def _solve_once(
+        self, cap: float, gap: float, share_s: float, keep: Point | None = None
+    ) -> Point:
+        point = keep or self.archive.cheapest_under(cap)
+        if self.weight and point.cost:
+            gap /= 1.1 + abs(self.weight * cap / point.cost)
+        problem = self._capped(cap, self.weight)
+        answer = exact.solve(problem, self._options(share_s, gap), [point.outputs_mw])
+        if not keep and answer.outputs_mw != point.outputs_mw:
+            point = self.archive.add(self._checked(answer.outputs_mw) or point)
+        bound = answer.lower_bound
+        if bound is not None and bound < math.inf and point.emission <= cap + _ROUNDING * abs(cap):
+            point.lower_bound = max(point.lower_bound, bound - self.weight * point.emission)
+        point.highest_cap = max(point.highest_cap, cap)
+        point.cut_short_after_s = share_s if answer.timed_out else None
+        point.evaluations += answer.evaluations
+        self.has_doubt |= answer.timed_out
+        return point
+
+    def _capped(self, cap: float, weight: float) -> Problem:
+        objective = Objective(self.problem.objective.quantity, {self.pollutant: weight})
+        caps = {**self.problem.caps, self.pollutant: cap}
+        return replace(self.problem, caps=caps, objective=objective)
+
+    def _checked(self, outputs_mw: list[float] | None) -> Point | None:
+        return checked_point(self.problem, self.pollutant, outputs_mw) if outputs_mw else None
+
+    def _size(self) -> float:
+        return max(abs(self.archive.points[0].cost), abs(self.archive.points[-1].cost))
+
+    def _share_s(self, missing: int) -> float:
+        """Two shares are held back, for the solves that find a gap and not a point."""
+        return max((self.options.deadline - time.monotonic()) / (missing + 2), _SHORTEST_SOLVE_S)
+
+    def _end_share_s(self) -> float:
+        return max(
+            self._share_s(self.most), _END_SHARE * (self.options.deadline - time.monotonic())
+        )
+
+    def _options(self, share_s: float, gap: float) -> Options:
+        deadline = min(time.monotonic() + share_s, self.options.deadline)
+        return replace(self.options, deadline=deadline, relative_gap=gap)
