@@ -1,4 +1,4 @@
-"""`basepoint compile`, and the notice that any command gives when it has to compile."""
+"""The notice that a command gives when it has to compile."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -7,22 +7,38 @@ from basepoint_service.cli.output import note
 from basepoint_service.cli.progress import progress
 
 
+class Notice:
+    """A listener for the events of numba, which calls `notify`."""
+
+    def __init__(self) -> None:
+        self.was_given = False
+        self._progress: ExitStack | None = None
+
+    def notify(self, _event: object) -> None:
+        if not self.was_given:
+            self.was_given = True
+            note("Compiling the solver. This happens once, and later runs start at once.")
+        if self._progress is None:
+            self._progress = ExitStack()
+            self._progress.enter_context(progress("Compiling"))
+
+    def pause(self) -> bool:
+        """Stop showing progress. True if anything was compiled since the last pause."""
+        shown, self._progress = self._progress, None
+        if shown is not None:
+            shown.close()
+        return shown is not None
+
+
 @contextmanager
-def compile_notice() -> Iterator[None]:
+def compile_notice() -> Iterator[Notice]:
     """Say so if numba starts to compile. Loading kernels from the cache is silent."""
     from numba.core import event
 
-    class Notice(event.Listener):  # type: ignore[misc]
-        given = False
-
-        def on_start(self, _: object) -> None:
-            if not self.given:
-                self.given = True
-                note("Compiling the solver. This happens once: later runs start at once.")
-                stack.enter_context(progress("Compiling"))
-
-        def on_end(self, _: object) -> None:
-            """One kernel is done, and others may follow."""
-
-    with ExitStack() as stack, event.install_listener("numba:compile", Notice()):
-        yield
+    event.Listener.register(Notice)
+    notice = Notice()
+    try:
+        with event.install_listener("numba:compile", notice):
+            yield notice
+    finally:
+        notice.pause()

@@ -12,11 +12,15 @@ from basepoint_service.cli.groups import with_option_groups
 
 _COMMANDS: dict[str, str] = {
     # Solving
+    "dispatch": "dispatch:dispatch",
+    "front": "front:front",
+    "sweep": "sweep:sweep",
     # Planning
     # Comparing solvers
     # Bringing a plant in
     # Running a server
     # Setting up
+    "compile": "compile:compile_kernels",
 }
 """Each command's `module:attribute` in this package: a function, or a Typer of subcommands."""
 

@@ -19,6 +19,9 @@ from basepoint.text import printable
 Cell = str | float | None
 """Text, a number, or a figure that has no meaning here."""
 
+MOST_UNIT_COLUMNS = 8
+"""A table has a column for each unit up to this many. CSV and JSON always have them all."""
+
 _PANEL = "Output"
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -81,7 +84,7 @@ def _column_lines(column: Column, cells: list[Cell], depth: int) -> list[str]:
 def _cell_text(cell: Cell, number_format: str) -> str:
     if cell is None or isinstance(cell, str):
         return printable(cell or "")
-    text = format(cell, number_format)
+    text = format(cell, number_format).removesuffix(".")
     return text if text.strip("-0.") else text.lstrip("-")
 
 

@@ -4,13 +4,21 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
 from basepoint.text import printable
 from basepoint_service.cli.output import note
 
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
 _FIRST_LINE_S = 2.0
 _LONGEST_SILENCE_S = 30.0
+
+_bars: list["Progress"] = []
+_logged: list[threading.Event] = []
+"""What is under way, outermost first. Bars share one display, and only the innermost logs."""
 
 
 @contextmanager
@@ -22,20 +30,29 @@ def progress(description: str, total: int | None = None) -> Iterator[Callable[[]
 
 @contextmanager
 def _bar(description: str, total: int | None) -> Iterator[Callable[[], None]]:
+    with ExitStack() as stack:
+        if not _bars:
+            _bars.append(stack.enter_context(_display()))
+            stack.callback(_bars.clear)
+        display = _bars[0]
+        task = display.add_task(printable(description), total=total)
+        stack.callback(display.remove_task, task)
+        yield lambda: display.advance(task)
+
+
+def _display() -> "Progress":
     from rich import progress as bars
     from rich.console import Console
 
-    columns = [bars.TextColumn("{task.description}", markup=False), bars.BarColumn()]
-    columns += [bars.MofNCompleteColumn()] if total else []
-    with bars.Progress(
-        *columns,
+    return bars.Progress(
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn("{task.completed:.0f} of {task.total:.0f}"),
         bars.TimeElapsedColumn(),
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
-    ) as bar:
-        task = bar.add_task(printable(description), total=total)
-        yield lambda: bar.advance(task)
+    )
 
 
 @contextmanager
@@ -49,14 +66,17 @@ def _lines(description: str, total: int | None) -> Iterator[Callable[[], None]]:
     def report() -> None:
         pause_s = _FIRST_LINE_S
         while not finished.wait(pause_s):
-            count = f"{steps} of {total}, " if total else ""
-            note(f"{description}: {count}{time.monotonic() - started:.0f} s")
-            pause_s = min(2 * pause_s, _LONGEST_SILENCE_S)
+            if _logged[-1] is finished:
+                count = f"{steps} of {total}, " if total else ""
+                note(f"{description}: {count}{time.monotonic() - started:.0f} s")
+                pause_s = min(2 * pause_s, _LONGEST_SILENCE_S)
 
     reporter = threading.Thread(target=report, daemon=True)
+    _logged.append(finished)
     reporter.start()
     try:
         yield advance
     finally:
         finished.set()
         reporter.join()
+        _logged.remove(finished)

@@ -1,0 +1,63 @@
+"""Answers calls in this process, by the steps that a server's worker takes.
+
+Importing this loads no kernel. Each call is validated first, and compiles only what it needs.
+"""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from basepoint.v1.dispatch_pb2 import DispatchRequest, DispatchResponse
+from basepoint.v1.front_pb2 import ParetoFrontRequest, ParetoFrontResponse
+from basepoint.v1.plant_pb2 import Plant
+from basepoint.v1.registry_pb2 import PlantState
+from basepoint_service.cli.compiling import compile_notice
+from basepoint_service.control.call import Call
+from basepoint_service.control.decode_plant import decode_plant
+from basepoint_service.control.options import decode_options
+from basepoint_service.control.pose import pose
+
+Result = TypeVar("Result")
+
+
+class LocalBackend:
+    """It keeps no state: a caller that wants ramps carried passes it to `dispatch_from`."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self._decoded = decode_plant(plant)
+        self._warmed: set[Callable[[], None]] = set()
+
+    def call(self, state: PlantState | None = None) -> Call:
+        return Call(self._decoded, PlantState() if state is None else state, time.time_ns())
+
+    def dispatch(self, request: DispatchRequest, store: bool = False) -> DispatchResponse:
+        return self.dispatch_from(request, PlantState())[0]
+
+    def dispatch_from(
+        self, request: DispatchRequest, state: PlantState
+    ) -> tuple[DispatchResponse, PlantState]:
+        if not self._warmed:
+            pose(request, self.call(state))
+        solver, _ = decode_options(request.solver, self.call(state))
+        from basepoint_service.control.dispatch import dispatch
+
+        return self._run(lambda: dispatch(request, self.call(state)), solver.warm_up)
+
+    def pareto_front(self, request: ParetoFrontRequest) -> ParetoFrontResponse:
+        from basepoint_service.control.front import decode_front, pareto_front
+
+        solver = decode_front(request, self.call()).solver
+        return self._run(lambda: pareto_front(request, self.call()), solver.warm_up)
+
+    def _run(self, answer: Callable[[], Result], *warm_ups: Callable[[], None]) -> Result:
+        """Compiling must not use up a time limit. So an answer that had to compile more than was
+        foreseen, as a fallback may, is worked out again."""
+        with compile_notice() as notice:
+            for warm_up in warm_ups:
+                if warm_up not in self._warmed:
+                    warm_up()
+                    self._warmed.add(warm_up)
+            notice.pause()
+            result = answer()
+            return answer() if notice.pause() else result
