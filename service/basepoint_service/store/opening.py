@@ -1,0 +1,50 @@
+"""From a store's URL to a database that is ready for use."""
+
+import logging
+import os
+from pathlib import Path
+
+from basepoint_service.store import schema, sqlite
+from basepoint_service.store.database import Database
+from basepoint_service.store.records import StoreError
+
+_SQLITE = "sqlite:///"
+_log = logging.getLogger("basepoint.store")
+
+
+def open_database(url: str) -> Database:
+    """Create the store if there is none, or else check it and bring it up to date."""
+    if url.startswith(_SQLITE) and not os.path.lexists(path := _path(url)):
+        sqlite.create(path)
+        _log.info("created a new, empty store in %s", path.absolute())
+    database = find_database(url)
+    try:
+        if isinstance(database, sqlite.Sqlite):
+            database.verify()
+        found = schema.migrate(database)
+    except StoreError:
+        database.close()
+        raise
+    if found == 0:
+        _log.info("created a new, empty store in %s", database.name)
+    elif found < len(schema.MIGRATIONS):
+        _log.info("migrated %s from schema version %d", database.name, found)
+    return database
+
+
+def find_database(url: str) -> Database:
+    """The database as it is. Nothing is created or changed."""
+    if url.startswith(_SQLITE):
+        return sqlite.Sqlite(_path(url))
+    if url.startswith(("postgresql://", "postgres://")):
+        from basepoint_service.store.postgres import Postgres
+
+        return Postgres(url)
+    raise StoreError("a store is sqlite:///FILE or postgresql://USER@HOST/DATABASE")
+
+
+def _path(url: str) -> Path:
+    file = url.removeprefix(_SQLITE)
+    if file in ("", ":memory:"):
+        raise StoreError("state must outlive the server: name a file, as in sqlite:///basepoint.db")
+    return Path(file).expanduser()
