@@ -242,12 +242,10 @@ def _call(
     method: str, request: Message, parse: Callable[[bytes], Reply], timeout_s: float | None
 ) -> Call[Reply]:
     payload = request.SerializeToString()
-    check_size(payload)
+    if len(payload) > MAX_REQUEST_BYTES:
+        raise InvalidArgumentError(too_large(payload))
     return Call(SERVICE + method, payload, parse, timeout_s)
 
 
-def check_size(payload: bytes) -> None:
-    if len(payload) > MAX_REQUEST_BYTES:
-        raise InvalidArgumentError(
-            f"the request is {len(payload):,} bytes, and the limit is 16 MiB: send a smaller one"
-        )
+def too_large(payload: bytes) -> str:
+    return f"the request is {len(payload):,} bytes, and the limit is 16 MiB: send a smaller one"

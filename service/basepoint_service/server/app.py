@@ -1,0 +1,181 @@
+"""A server's life: check the settings, bind, warm up, serve, and drain."""
+
+import gc
+import logging
+import signal
+import threading
+import time
+from contextlib import ExitStack
+from functools import partial
+
+from grpc_health.v1.health_pb2 import HealthCheckResponse
+
+from basepoint.plant_files import load_plant
+from basepoint.v1.plant_pb2 import Plant
+from basepoint_service.control.decode_plant import decode_plant
+from basepoint_service.control.refusal import Refusal
+from basepoint_service.server import listeners, routes, upkeep
+from basepoint_service.server.access import Access, Identity, Role
+from basepoint_service.server.gateway import Gateway
+from basepoint_service.server.history_calls import HistoryCalls
+from basepoint_service.server.lanes import Lane, Urgency
+from basepoint_service.server.logs import event, log
+from basepoint_service.server.metrics import Metrics
+from basepoint_service.server.plant_metrics import PlantMetrics
+from basepoint_service.server.pool import Pool
+from basepoint_service.server.registry_calls import RegistryCalls
+from basepoint_service.server.rpc import Rpc
+from basepoint_service.server.settings import Settings, StartupError
+from basepoint_service.server.solving_calls import SolvingCalls
+from basepoint_service.server.stored_plants import StoredPlants
+from basepoint_service.server.turns import FULL_LINES, Turns
+from basepoint_service.server.watchers import MOST_WATCHES, Watchers
+from basepoint_service.store.database import Database
+from basepoint_service.store.opening import open_database
+from basepoint_service.store.store import Store
+
+_STARTUP = Identity("--plant", Role.ADMIN)
+_TICK_S = 0.05
+_SPARE_THREADS = 64
+_LAST_REPLIES_S = 1.0
+
+
+def serve(settings: Settings) -> None:
+    """Run until SIGTERM or SIGINT. Whatever is wrong is raised before any plant is changed."""
+    listeners.check_exposure(settings)
+    access = Access(settings.security.access_file, settings.security.tls_client_ca is not None)
+    plants = _read_plants(settings.plants)
+    with ExitStack() as cleanup:
+        _Server(settings, access, cleanup).run(plants)
+
+
+def _read_plants(sources: list[str]) -> list[Plant]:
+    plants: dict[str, Plant] = {}
+    for source in sources:
+        plant = load_plant(source)
+        try:
+            Rpc(_STARTUP).concerns(plant.id, "plant.id")
+            decode_plant(plant)
+        except Refusal as refusal:
+            raise StartupError(f"{source}: {refusal}") from None
+        if plants.setdefault(plant.id, plant) != plant:
+            raise StartupError(f"{source}: another --plant also has the id {plant.id!r}")
+    return list(plants.values())
+
+
+class _Server:
+    def __init__(self, settings: Settings, access: Access, cleanup: ExitStack) -> None:
+        self._settings, self._cleanup = settings, cleanup
+        self._is_ready = False
+        self._signals = 0
+        self._metrics = Metrics()
+        self._gateway = Gateway(access, self._metrics)
+        self._pool = Pool(settings.pool, self._metrics)
+        self._turns = Turns(settings.pool.max_queue)
+        self._http = listeners.HttpListener(
+            settings.metrics_listen, self._metrics.registry, lambda: self._is_ready
+        )
+        cleanup.callback(self._http.close)
+        self._grpc, self._address = listeners.bind_grpc(
+            settings.listen, settings.security, self._threads_needed()
+        )
+        self._health = routes.add_standard_services(self._grpc, self._gateway)
+        self._database: Database = open_database(settings.store_url)
+        cleanup.callback(self._database.close)
+        self._store = Store(self._database)
+        self._store_health = upkeep.StoreHealth(self._store)
+        self._watchers = Watchers(self._store)
+
+    def run(self, plants: list[Plant]) -> None:
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, self._count_signal)
+        registry = self._add_calls()
+        for plant in plants:
+            version = registry.put_checked(Rpc(_STARTUP), plant).plant_version
+            event(logging.INFO, "plant loaded", {"plant": plant.id, "plant_version": version})
+        self._add_gauges()
+        self._set_ready(False)
+        self._grpc.start()
+        addresses = {"address": self._address, "metrics_address": self._http.address}
+        event(logging.INFO, "listening", addresses)
+        self._start_upkeep()
+        self._pool.start()
+        self._cleanup.callback(self._pool.close)
+        gc.collect()
+        gc.freeze()
+        try:
+            self._follow_readiness()
+        finally:
+            self._drain()
+
+    def _threads_needed(self) -> int:
+        """One for every call that can be running or waiting, and some to refuse the rest."""
+        pool = self._settings.pool
+        waiting = (len(Urgency) + FULL_LINES) * pool.max_queue
+        return pool.workers + pool.study_workers + waiting + MOST_WATCHES + _SPARE_THREADS
+
+    def _add_calls(self) -> RegistryCalls:
+        plants = StoredPlants(self._store, self._turns, self._watchers)
+        plant_metrics = PlantMetrics(self._store, self._store_health.is_up)
+        self._metrics.registry.register(plant_metrics)
+        solving = SolvingCalls(plants, self._pool, plant_metrics)
+        registry = RegistryCalls(plants, self._pool, plant_metrics)
+        history = HistoryCalls(plants, self._watchers)
+        routes.add_dispatch_service(self._grpc, self._gateway, solving, registry, history)
+        return registry
+
+    def _add_gauges(self) -> None:
+        metrics, lanes = self._metrics, self._pool.lanes
+        metrics.gauge("ready", "1 while health is SERVING.", lambda: self._is_ready)
+        metrics.gauge("store_up", "1 while the store is usable.", self._store_health.is_up)
+        metrics.gauge("watches", "Open WatchDispatches streams.", lambda: self._watchers.count)
+        metrics.lane_gauge("workers_wanted", "Workers asked for.", self._pool.sizes.__getitem__)
+        metrics.lane_gauge("workers_ready", "Warm workers, busy or not.", lanes.ready)
+        metrics.lane_gauge("workers_busy", "Workers that have a job.", lanes.busy)
+        metrics.lane_gauge(
+            "queue_length",
+            "Calls that are waiting for a worker, or for their plant's turn.",
+            lambda lane: (
+                lanes.waiting(lane) + (self._turns.waiting if lane is Lane.DISPATCH else 0)
+            ),
+        )
+
+    def _start_upkeep(self) -> None:
+        stopping, retention_s = threading.Event(), self._settings.retention_s
+        self._cleanup.callback(stopping.set)
+        upkeep.repeat(self._store_health.check, 0.5, stopping)
+        upkeep.repeat(self._watchers.poll, 0.1, stopping)
+        prune = partial(upkeep.prune_history, self._database, retention_s, stopping)
+        upkeep.repeat(prune, min(max(retention_s / 4, 0.1), 60.0), stopping)
+
+    def _follow_readiness(self) -> None:
+        while not self._signals:
+            if self._pool.failure:
+                raise StartupError(f"the workers cannot start: {self._pool.failure}")
+            is_ready = self._pool.is_ready() and self._store_health.is_up()
+            if is_ready != self._is_ready:
+                self._set_ready(is_ready)
+                level = logging.INFO if is_ready else logging.WARNING
+                event(level, "serving" if is_ready else "not serving", {"address": self._address})
+            time.sleep(_TICK_S)
+
+    def _set_ready(self, is_ready: bool) -> None:
+        self._is_ready = is_ready
+        status = HealthCheckResponse.SERVING if is_ready else HealthCheckResponse.NOT_SERVING
+        for service in ("", routes.SERVICE_NAME):
+            self._health.set(service, status)
+
+    def _drain(self) -> None:
+        """Take no new calls, and finish those in flight. A second signal cuts that short."""
+        event(logging.INFO, "draining", {"calls_in_flight": self._gateway.in_flight})
+        self._set_ready(False)
+        self._watchers.close()
+        stopped = self._grpc.stop(self._settings.drain_s)
+        while not stopped.wait(_TICK_S) and self._gateway.in_flight and self._signals < 2:
+            pass
+        self._grpc.stop(_LAST_REPLIES_S).wait()
+        log.info("stopped")
+
+    def _count_signal(self, *_: object) -> None:
+        """A handler may interrupt the holder of any lock, so it takes none."""
+        self._signals += 1

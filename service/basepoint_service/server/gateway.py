@@ -1,0 +1,131 @@
+"""What every call passes through: identity, role, size, its status, its metric and its log line.
+
+Each method is registered with gRPC as if it streamed its requests. On the wire that is the same,
+but it lets a caller be turned away before its message is read.
+"""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import grpc
+
+from basepoint._calls import WATCHING_AFTER, too_large
+from basepoint._connection import MAX_REQUEST_BYTES
+from basepoint_service.control.refusal import Code, Refusal
+from basepoint_service.server.access import Access, Identity, Role
+from basepoint_service.server.logs import event
+from basepoint_service.server.metrics import Metrics
+from basepoint_service.server.pool import HEAVY_BYTES
+from basepoint_service.server.rpc import Rpc
+from basepoint_service.server.statuses import LOG_LEVELS, fail
+
+_NOBODY = Identity("", Role.READ, frozenset())
+_NO_DEADLINE_S = 1e9
+_MOST_HEAVY_BYTES = 4 * MAX_REQUEST_BYTES
+"""The large requests that are in progress may add up to this."""
+
+
+class Gateway:
+    def __init__(self, access: Access, metrics: Metrics) -> None:
+        self._access, self._metrics = access, metrics
+        self._lock = threading.Lock()
+        self._heavy_bytes = 0
+        self.in_flight = 0
+
+    def unary(self, method: str, role: Role, answer: Callable[[Rpc, bytes], bytes]) -> Any:
+        def handle(requests: Iterator[bytes], context: grpc.ServicerContext) -> bytes:
+            started, code, reply = time.monotonic(), "OK", b""
+            rpc = _begin(context, started)
+            try:
+                request = self._admit(rpc, role, requests, context)
+                self._enter(request)
+                try:
+                    reply = answer(rpc, request)
+                finally:
+                    self._leave(request)
+            except Exception as error:
+                code = fail(context, rpc, error)
+            self._record(method, code, rpc, started)
+            return reply
+
+        self._metrics.call_series(method, "OK")
+        return grpc.stream_unary_rpc_method_handler(handle)
+
+    def stream(
+        self, method: str, role: Role, answer: Callable[[Rpc, bytes], Iterator[int | bytes]]
+    ) -> Any:
+        """`answer` yields the revision that it starts after, for a header, and then its replies."""
+
+        def handle(requests: Iterator[bytes], context: grpc.ServicerContext) -> Iterator[bytes]:
+            started, code = time.monotonic(), "CANCELLED"
+            rpc = _begin(context, started)
+            try:
+                for item in answer(rpc, self._admit(rpc, role, requests, context)):
+                    if isinstance(item, int):
+                        context.send_initial_metadata(((WATCHING_AFTER, str(item)),))
+                    else:
+                        yield item
+            except Exception as error:
+                code = fail(context, rpc, error)
+            finally:
+                self._record(method, code, rpc, started)
+
+        return grpc.stream_stream_rpc_method_handler(handle)
+
+    def for_known_callers(self, answer: Callable[..., Iterator[Any]]) -> Callable[..., Any]:
+        """Guard a streaming method of a standard service."""
+
+        def handle(requests: Iterator[Any], context: grpc.ServicerContext) -> Iterator[Any]:
+            try:
+                self._access.identify(context)
+            except Refusal as refusal:
+                fail(context, Rpc(_NOBODY), refusal)
+            else:
+                yield from answer(requests, context)
+
+        return handle
+
+    def _admit(
+        self, rpc: Rpc, role: Role, requests: Iterator[bytes], context: grpc.ServicerContext
+    ) -> bytes:
+        rpc.caller = self._access.identify(context)
+        rpc.caller.require_role(role)
+        if (request := next(requests, None)) is None:
+            raise Refusal(Code.INVALID_ARGUMENT, "the call brought no request of at most 16 MiB")
+        if len(request) > MAX_REQUEST_BYTES:
+            raise Refusal(Code.INVALID_ARGUMENT, too_large(request))
+        return request
+
+    def _enter(self, request: bytes) -> None:
+        with self._lock:
+            if len(request) > HEAVY_BYTES:
+                if self._heavy_bytes + len(request) > _MOST_HEAVY_BYTES:
+                    message = "too many large requests are in progress: try again later"
+                    raise Refusal(Code.RESOURCE_EXHAUSTED, message)
+                self._heavy_bytes += len(request)
+            self.in_flight += 1
+
+    def _leave(self, request: bytes) -> None:
+        with self._lock:
+            if len(request) > HEAVY_BYTES:
+                self._heavy_bytes -= len(request)
+            self.in_flight -= 1
+
+    def _record(self, method: str, code: str, rpc: Rpc, started: float) -> None:
+        took_s = time.monotonic() - started
+        self._metrics.call_series(method, code).observe(took_s)
+        facts = {"method": method, "code": code, "caller": rpc.caller.name, **rpc.facts}
+        facts["duration_ms"] = round(took_s * 1e3, 3)
+        event(LOG_LEVELS.get(code, logging.INFO), "call", facts)
+
+
+def _begin(context: grpc.ServicerContext, now: float) -> Rpc:
+    remaining_s = context.time_remaining()
+    rpc = Rpc(_NOBODY, now + remaining_s if remaining_s < _NO_DEADLINE_S else math.inf)
+    if not context.add_callback(rpc.cancel):
+        rpc.cancel()
+    return rpc

@@ -1,0 +1,52 @@
+"""What passes between the server and a worker."""
+
+import math
+from typing import Literal, NamedTuple
+
+from basepoint_service.control.refusal import Refusal
+
+Task = Literal["dispatch", "front", "schedule", "check_plant"]
+
+CARRY_ON, MAKE_WAY, STOP = range(3)
+"""The values of the one byte of memory that the server shares with each worker."""
+
+
+class Job(NamedTuple):
+    """Messages are serialized. `deadline` is on the clock of `time.monotonic`."""
+
+    task: Task
+    request: bytes
+    plant: bytes
+    plant_is_stored: bool = False
+    state: bytes = b""
+    now_ns: int = 0
+    revision: int = 0
+    """For the reply to a dispatch that will be stored."""
+    time_limit_s: float = 0.0
+    deadline: float = math.inf
+
+
+class Outcome(NamedTuple):
+    """A reply, with the facts that metrics need, so that the server never has to parse one."""
+
+    reply: bytes
+    state: bytes = b""
+    solver: str = ""
+    """The one that was asked for, and known to exist."""
+    solve_s: float = 0.0
+    fell_back: bool = False
+    status: int = 0
+    violated: tuple[str, ...] = ()
+
+
+class Interrupted(NamedTuple):
+    """The job was told to stop or to make way, and did, so its answer is not worth having."""
+
+
+class Fault(NamedTuple):
+    """The job raised something other than a refusal."""
+
+    traceback: str
+
+
+Result = Outcome | Refusal | Interrupted | Fault

@@ -1,0 +1,137 @@
+"""Decides which call gets which worker.
+
+There are two lanes of workers. Fronts and schedules only ever run in the study lane, so they cannot
+delay a dispatch. A dispatch that stores nothing may borrow a worker of the dispatch lane, but must
+make way if a stored dispatch needs it.
+"""
+
+import threading
+from collections import deque
+from dataclasses import dataclass
+from enum import Enum, StrEnum, auto
+
+from basepoint_service.control.refusal import Code, Refusal
+from basepoint_service.server.rpc import Rpc
+from basepoint_service.server.worker import Worker
+
+
+class Lane(StrEnum):
+    DISPATCH = "dispatch"
+    STUDY = "study"
+
+
+class Urgency(Enum):
+    STORED = auto()
+    """A dispatch that will move units."""
+    BRIEF = auto()
+    """Any other dispatch, or the check of a plant."""
+    HEAVY = auto()
+    """A brief job that is too large to make way promptly, or that has had to make way."""
+    STUDY = auto()
+
+
+_SERVES = {
+    Lane.DISPATCH: (Urgency.STORED, Urgency.BRIEF),
+    Lane.STUDY: (Urgency.HEAVY, Urgency.STUDY, Urgency.BRIEF),
+}
+"""The queues that each lane's workers take from, in order."""
+_LANES = {urgency: [lane for lane in Lane if urgency in _SERVES[lane]] for urgency in Urgency}
+_HEED_WITHIN_S = {Lane.DISPATCH: 2.0, Lane.STUDY: 5.0}
+"""A worker that has not stopped this long after its call has gone is killed."""
+
+
+@dataclass(eq=False, slots=True)
+class Ticket:
+    """A call's place in a queue, and then its hold on a worker."""
+
+    rpc: Rpc
+    urgency: Urgency
+    worker: Worker | None = None
+
+
+class Lanes:
+    def __init__(self, max_queue: int) -> None:
+        self._max_queue = max_queue
+        self._lock = threading.Lock()
+        self._lane_of: dict[Worker, Lane] = {}
+        self._idle: dict[Lane, list[Worker]] = {lane: [] for lane in Lane}
+        self._holders: dict[Worker, Ticket] = {}
+        self._queues: dict[Urgency, deque[Ticket]] = {urgency: deque() for urgency in Urgency}
+
+    def add(self, worker: Worker, lane: Lane) -> None:
+        with self._lock:
+            self._lane_of[worker] = lane
+            self._offer(worker)
+
+    def remove(self, worker: Worker) -> None:
+        with self._lock:
+            if worker in (idle := self._idle[self._lane_of.pop(worker)]):
+                idle.remove(worker)
+
+    def request(self, ticket: Ticket, is_retry: bool) -> None:
+        """Give the ticket a worker or a place in its queue. A retry goes to the front."""
+        with self._lock:
+            for lane in _LANES[ticket.urgency]:
+                while self._idle[lane]:
+                    if not (worker := self._idle[lane].pop()).loss:
+                        self._grant(ticket, worker)
+                        return
+            queue = self._queues[ticket.urgency]
+            if is_retry:
+                queue.appendleft(ticket)
+            elif len(queue) < self._max_queue:
+                queue.append(ticket)
+            else:
+                message = f"the queue is full, with {len(queue)} calls waiting: try again later"
+                raise Refusal(Code.RESOURCE_EXHAUSTED, message)
+            if ticket.urgency is Urgency.STORED:
+                self._reclaim_a_worker()
+
+    def interrupt(self, ticket: Ticket) -> None:
+        """Stop the ticket's job, and never a later one on the same worker."""
+        with self._lock:
+            worker = ticket.worker
+            if worker in self._lane_of and self._holders.get(worker) is ticket:
+                worker.stop_job(_HEED_WITHIN_S[self._lane_of[worker]])
+
+    def release(self, ticket: Ticket) -> None:
+        with self._lock:
+            if (worker := ticket.worker) is None:
+                self._queues[ticket.urgency].remove(ticket)
+                return
+            del self._holders[worker]
+            if not worker.loss and worker in self._lane_of:
+                self._offer(worker)
+
+    def ready(self, lane: Lane) -> int:
+        with self._lock:
+            return sum(each is lane and not worker.loss for worker, each in self._lane_of.items())
+
+    def busy(self, lane: Lane) -> int:
+        with self._lock:
+            return sum(self._lane_of.get(worker) is lane for worker in self._holders)
+
+    def waiting(self, lane: Lane) -> int:
+        return sum(len(self._queues[each]) for each in Urgency if _LANES[each][0] is lane)
+
+    def _offer(self, worker: Worker) -> None:
+        worker.prepare()
+        lane = self._lane_of[worker]
+        for urgency in _SERVES[lane]:
+            if queue := self._queues[urgency]:
+                ticket = queue.popleft()
+                self._grant(ticket, worker)
+                ticket.rpc.wake()
+                return
+        self._idle[lane].append(worker)
+
+    def _grant(self, ticket: Ticket, worker: Worker) -> None:
+        ticket.worker, self._holders[worker] = worker, ticket
+
+    def _reclaim_a_worker(self) -> None:
+        for worker, holder in self._holders.items():
+            borrowed = (
+                holder.urgency is Urgency.BRIEF and self._lane_of.get(worker) is Lane.DISPATCH
+            )
+            if borrowed and worker.ask_to_make_way():
+                return

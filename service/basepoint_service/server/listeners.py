@@ -1,0 +1,157 @@
+"""The two ports: gRPC, and plain HTTP for metrics and probes."""
+
+import errno
+import socket
+import socketserver
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from http import HTTPStatus
+from typing import Any
+
+import grpc
+from prometheus_client import CollectorRegistry, MetricsHandler
+
+from basepoint import Tls
+from basepoint._connection import MAX_REQUEST_BYTES, is_loopback, read_pem_files
+from basepoint_service.server.logs import log
+from basepoint_service.server.settings import SecuritySettings, Settings, StartupError
+
+_GRPC_OPTIONS = [
+    ("grpc.so_reuseport", 0),
+    # Up to here the server can explain its limit. Past it, gRPC refuses the message itself.
+    ("grpc.max_receive_message_length", 2 * MAX_REQUEST_BYTES),
+    ("grpc.http2.min_ping_interval_without_data_ms", 1000),
+    ("grpc.keepalive_permit_without_calls", 1),
+    # A caller that has vanished does not keep its watch.
+    ("grpc.keepalive_time_ms", 60_000),
+]
+_BACKLOG = 4096
+"""Calls that may wait for a thread. Every queue is shorter than the threads, so they wait only
+for the calls ahead of them to be refused."""
+
+
+def check_exposure(settings: Settings) -> None:
+    """Refuse to be reachable from other machines unprotected, unless told to."""
+    security = settings.security
+    for flag, address in (
+        ("--listen", settings.listen),
+        ("--metrics-listen", settings.metrics_listen),
+    ):
+        _split(address, flag)
+    if (security.tls_cert is None) != (security.tls_key is None):
+        raise StartupError("give --tls-cert and --tls-key together")
+    if security.tls_client_ca and not security.tls_cert:
+        raise StartupError("--tls-client-ca needs --tls-cert and --tls-key")
+    protected = security.tls_cert and (security.access_file or security.tls_client_ca)
+    if not (protected or is_loopback(settings.listen)):
+        if not security.insecure:
+            raise StartupError(
+                f"{settings.listen} is open to other machines. Give --tls-cert and --tls-key, "
+                "with --access-file or --tls-client-ca, or else allow it with --insecure"
+            )
+        log.warning("%s is open to other machines without TLS and authentication", settings.listen)
+    if not (is_loopback(settings.metrics_listen) or security.insecure or security.insecure_metrics):
+        raise StartupError(
+            f"{settings.metrics_listen} would show every plant's figures to other machines, over "
+            "plain HTTP: allow that with --insecure-metrics"
+        )
+
+
+def bind_grpc(address: str, security: SecuritySettings, threads: int) -> tuple[grpc.Server, str]:
+    """A server that is not yet started, and the address that it has."""
+    credentials = None
+    if security.tls_cert:
+        files = Tls(security.tls_client_ca, security.tls_cert, security.tls_key)
+        ca, key, cert = read_pem_files(files)
+        credentials = grpc.ssl_server_credentials([(key or b"", cert or b"")], ca, bool(ca))
+    host, _ = _check_bindable(address, "--listen")
+    server = grpc.server(
+        ThreadPoolExecutor(threads, thread_name_prefix="call"),
+        options=_GRPC_OPTIONS,
+        maximum_concurrent_rpcs=threads + _BACKLOG,
+    )
+    try:
+        if credentials:
+            port = server.add_secure_port(address, credentials)
+        else:
+            port = server.add_insecure_port(address)
+    except RuntimeError:
+        raise StartupError(f"cannot listen on {address}: choose another --listen") from None
+    return server, f"{host}:{port}"
+
+
+class HttpListener(socketserver.ThreadingTCPServer):
+    """Serves /metrics, /readyz and /livez from the moment that it is made."""
+
+    allow_reuse_address = daemon_threads = True
+
+    def __init__(
+        self, address: str, registry: CollectorRegistry, is_ready: Callable[[], bool]
+    ) -> None:
+        self.is_ready = is_ready
+        host, (self.address_family, endpoint) = _check_bindable(address, "--metrics-listen")
+        super().__init__(endpoint, _HttpHandler.factory(registry))
+        self.address = f"{host}:{self.socket.getsockname()[1]}"
+        threading.Thread(target=self.serve_forever, args=(0.2,), name="http", daemon=True).start()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        log.debug("an HTTP request failed", exc_info=True)
+
+    def close(self) -> None:
+        self.shutdown()
+        self.server_close()
+
+
+class _HttpHandler(MetricsHandler):
+    server: HttpListener
+    timeout = 10
+
+    def do_GET(self) -> None:
+        match self.path.partition("?")[0]:
+            case "/metrics":
+                super().do_GET()
+            case "/readyz" if not self.server.is_ready():
+                self._answer(HTTPStatus.SERVICE_UNAVAILABLE)
+            case "/readyz" | "/livez":
+                self._answer(HTTPStatus.OK)
+            case _:
+                self._answer(HTTPStatus.NOT_FOUND)
+
+    def _answer(self, status: HTTPStatus) -> None:
+        self.send_response(status)
+        self.send_header("Content-Type", "text/plain")
+        self.end_headers()
+        self.wfile.write(f"{status.phrase}\n".encode())
+
+
+def _split(address: str, flag: str) -> tuple[str, int]:
+    host, _, port = address.rpartition(":")
+    if not (host and port.isascii() and port.isdigit() and len(port) < 6 and int(port) < 2**16):
+        raise StartupError(f"{flag} must be HOST:PORT, such as 127.0.0.1:50051, not {address!r}")
+    return host, int(port)
+
+
+def _check_bindable(address: str, flag: str) -> tuple[str, tuple[socket.AddressFamily, Any]]:
+    """The host as it was given, and its first usable endpoint.
+
+    gRPC does not say why it cannot bind, and is content with one of a name's several addresses.
+    """
+    host, port = _split(address, flag)
+    usable = []
+    try:
+        for family, *_, endpoint in socket.getaddrinfo(
+            host.strip("[]"), port, 0, socket.SOCK_STREAM
+        ):
+            try:
+                socket.create_server(endpoint, family=family).close()
+                usable.append((family, endpoint))
+            except OSError as error:
+                if error.errno not in (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT):
+                    raise
+    except (OSError, UnicodeError) as error:
+        cause = str(getattr(error, "strerror", error)).partition(" (while")[0]
+        raise StartupError(f"cannot listen on {address}: {cause}. Choose another {flag}") from None
+    if not usable:
+        raise StartupError(f"cannot listen on {address}: it is not an address of this machine")
+    return host, usable[0]

@@ -1,0 +1,196 @@
+"""Each stored plant's metrics. Only a plant in the store can become a label value.
+
+Gauges are read from the store's latest dispatch at each scrape, so they cost a call nothing, are
+the same on every replica and survive a restart. Counters count this server's own dispatches.
+"""
+
+import threading
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from basepoint.v1.dispatch_pb2 import DispatchRequest, DispatchResponse
+from basepoint.v1.plant_pb2 import Plant
+from basepoint.v1.solution_pb2 import Solution, Status
+from basepoint_service.server.jobs import Outcome
+from basepoint_service.store.records import Listing, StoredDispatch, StoreError
+from basepoint_service.store.store import Store
+
+_CONSTRAINTS = ("balance", "reserve", "emission_cap", "emission_limit", "capacity", "zone", "ramp")
+_STATUSES: dict[int, str] = {
+    number: name.removeprefix("STATUS_").lower() for name, number in Status.items() if number
+}
+_MOST_UNITS = 1000
+"""A larger plant has no series for single units."""
+
+_GAUGES = {
+    "plant_units": ("Units in the plant.",),
+    "plant_revision": ("Dispatches stored so far.",),
+    "plant_last_dispatch_timestamp_seconds": ("When the latest dispatch was stored.",),
+    "plant_status": ("1 for the latest dispatch's status, and 0 for the others.", "status"),
+    "plant_demand_mw": ("Demand.",),
+    "plant_output_mw": ("The sum of the setpoints.",),
+    "plant_loss_mw": ("Transmission losses.",),
+    "plant_imbalance_mw": ("Output less losses less demand.",),
+    "plant_reserve_mw": ("Spinning reserve on offer.",),
+    "plant_cost_per_hour": ("Fuel cost.",),
+    "plant_heat_gj_per_hour": ("Heat input.",),
+    "plant_saving_per_hour": ("The objective of equal shares, less the dispatch's.",),
+    "plant_marginal_price": ("The objective's rise for one more MWh of demand.",),
+    "plant_relative_gap": ("The proven gap.",),
+    "plant_emissions": ("Emissions, in the pollutant's own unit.", "pollutant"),
+    "plant_emission_cap": ("The lower of the plant's cap and the request's.", "pollutant"),
+    "constraint_violation_size": ("The sum of the latest violations' amounts.", "constraint"),
+    "unit_setpoint_mw": ("The unit's setpoint.", "unit"),
+    "unit_emissions": ("The unit's emissions.", "unit", "pollutant"),
+    "unit_emission_limit": ("The unit's licence limit.", "unit", "pollutant"),
+}
+"""Each gauge's help, and its labels after `plant`."""
+_FROM_SOLUTION = {
+    "plant_cost_per_hour": "cost_per_hour",
+    "plant_heat_gj_per_hour": "heat_gj_per_hour",
+    "plant_saving_per_hour": "equal_share_saving",
+    "plant_marginal_price": "marginal_price",
+}
+
+
+class _Sample(NamedTuple):
+    name: str
+    value: float
+    labels: tuple[str, ...] = ()
+
+
+class PlantMetrics(Collector):
+    def __init__(self, store: Store, store_is_up: Callable[[], bool]) -> None:
+        self._store, self._store_is_up = store, store_is_up
+        self._counts_lock, self._scrape_lock = threading.Lock(), threading.Lock()
+        self._counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        """By plant, and then by constraint or status."""
+        self._samples: dict[Listing, list[_Sample]] = {}
+
+    def count_dispatch(self, plant_id: str, outcome: Outcome) -> None:
+        with self._counts_lock:
+            counts = self._counts[plant_id]
+            counts[_STATUSES[outcome.status]] += 1
+            for constraint in outcome.violated:
+                counts[constraint] += 1
+
+    def forget(self, plant_id: str) -> None:
+        with self._counts_lock:
+            self._counts.pop(plant_id, None)
+
+    def collect(self) -> list[Metric]:
+        """Without the store there are no gauges, since old ones would contradict other replicas."""
+        if self._store_is_up():
+            with suppress(StoreError):
+                self._refresh()
+                return self._counters() + self._gauges()
+        return self._counters()
+
+    def _refresh(self) -> None:
+        """Read the store. Only plants that have changed since the last time are read in full."""
+        with self._scrape_lock:
+            counted = set(self._counts)
+            self._samples = {
+                listing: self._samples.get(listing) or list(self._read(listing))
+                for listing in self._store.listings()
+            }
+            for plant_id in counted - {listing.plant_id for listing in self._samples}:
+                self.forget(plant_id)
+
+    def _counters(self) -> list[Metric]:
+        violations = CounterMetricFamily(
+            "basepoint_constraint_violations",
+            "Violations in the dispatches that this server stored.",
+            labels=("plant", "constraint"),
+        )
+        dispatches = CounterMetricFamily(
+            "basepoint_dispatches",
+            "Dispatches that this server stored.",
+            labels=("plant", "status"),
+        )
+        with self._counts_lock:
+            for plant_id in sorted({each.plant_id for each in self._samples} | set(self._counts)):
+                counts = self._counts.get(plant_id, Counter())
+                for constraint in _CONSTRAINTS:
+                    violations.add_metric((plant_id, constraint), counts[constraint])
+                for status in _STATUSES.values():
+                    dispatches.add_metric((plant_id, status), counts[status])
+        return [violations, dispatches]
+
+    def _gauges(self) -> list[Metric]:
+        families = {
+            name: GaugeMetricFamily(f"basepoint_{name}", text, labels=("plant", *labels))
+            for name, (text, *labels) in _GAUGES.items()
+        }
+        for listing, samples in self._samples.items():
+            for sample in samples:
+                families[sample.name].add_metric((listing.plant_id, *sample.labels), sample.value)
+        return list(families.values())
+
+    def _read(self, listing: Listing) -> Iterator[_Sample]:
+        yield _Sample("plant_units", listing.unit_count)
+        yield _Sample("plant_revision", listing.revision)
+        if listing.revision == listing.created_after_revision:
+            return
+        dispatch = self._store.dispatch(listing.plant_id, listing.revision)
+        version = self._store.plant_version(listing.plant_id, listing.version)
+        if dispatch and version:
+            yield from _dispatch_samples(dispatch, Plant.FromString(version.definition))
+
+
+def _dispatch_samples(dispatch: StoredDispatch, plant: Plant) -> Iterator[_Sample]:
+    request = DispatchRequest.FromString(dispatch.request)
+    response = DispatchResponse.FromString(dispatch.response)
+    solution = response.solution
+    yield _Sample("plant_last_dispatch_timestamp_seconds", dispatch.stored_at_ns / 1e9)
+    yield _Sample("plant_demand_mw", request.demand_mw)
+    proof = response.horizon if response.HasField("horizon") else solution
+    if proof.HasField("relative_gap"):
+        yield _Sample("plant_relative_gap", proof.relative_gap)
+    yield from _solution_samples(solution)
+    for pollutant in plant.pollutants:
+        name = pollutant.name
+        caps = [pollutant.cap] if pollutant.HasField("cap") else []
+        caps += [request.emission_caps[name]] if name in request.emission_caps else []
+        if caps:
+            yield _Sample("plant_emission_cap", min(caps), (name,))
+        if name in solution.emissions:
+            yield _Sample("plant_emissions", solution.emissions[name], (name,))
+    if len(plant.units) <= _MOST_UNITS:
+        yield from _unit_samples(solution, plant)
+
+
+def _solution_samples(solution: Solution) -> Iterator[_Sample]:
+    yield _Sample("plant_output_mw", sum(setpoint.mw for setpoint in solution.setpoints))
+    yield _Sample("plant_loss_mw", solution.loss_mw)
+    yield _Sample("plant_imbalance_mw", solution.imbalance_mw)
+    yield _Sample("plant_reserve_mw", solution.reserve_mw)
+    present = {field.name: value for field, value in solution.ListFields()}
+    for name, field in _FROM_SOLUTION.items():
+        if field in present:
+            yield _Sample(name, present[field])
+    for number, status in _STATUSES.items():
+        yield _Sample("plant_status", solution.status == number, (status,))
+    for constraint in _CONSTRAINTS:
+        size = sum(abs(v.amount) for v in solution.violations if v.constraint == constraint)
+        yield _Sample("constraint_violation_size", size, (constraint,))
+
+
+def _unit_samples(solution: Solution, plant: Plant) -> Iterator[_Sample]:
+    """For the units that the plant has now, which may not be those that were dispatched."""
+    setpoints = {setpoint.unit_id: setpoint for setpoint in solution.setpoints}
+    for unit in plant.units:
+        if (setpoint := setpoints.get(unit.id)) is None:
+            continue
+        yield _Sample("unit_setpoint_mw", setpoint.mw, (unit.id,))
+        for emission in unit.emissions:
+            labels = (unit.id, emission.pollutant)
+            if emission.pollutant in setpoint.emissions:
+                yield _Sample("unit_emissions", setpoint.emissions[emission.pollutant], labels)
+            if emission.HasField("limit"):
+                yield _Sample("unit_emission_limit", emission.limit, labels)

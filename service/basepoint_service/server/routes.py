@@ -1,0 +1,55 @@
+"""Every method that the server answers, with the least role that may call it."""
+
+import grpc
+from grpc_health.v1 import health, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection, reflection_pb2_grpc
+
+from basepoint.v1 import service_pb2
+from basepoint_service.server.access import Role
+from basepoint_service.server.gateway import Gateway
+from basepoint_service.server.history_calls import HistoryCalls
+from basepoint_service.server.registry_calls import RegistryCalls
+from basepoint_service.server.solving_calls import SolvingCalls
+
+SERVICE_NAME = service_pb2.DESCRIPTOR.services_by_name["DispatchService"].full_name
+
+
+def add_dispatch_service(
+    server: grpc.Server,
+    gateway: Gateway,
+    solving: SolvingCalls,
+    registry: RegistryCalls,
+    history: HistoryCalls,
+) -> None:
+    unary = {
+        # A dispatch that is to be stored also needs Role.DISPATCH, which its request decides.
+        "Dispatch": (Role.READ, solving.dispatch),
+        "ParetoFront": (Role.READ, solving.pareto_front),
+        "Schedule": (Role.READ, solving.schedule),
+        "ReplayDispatch": (Role.READ, solving.replay_dispatch),
+        "ListSolvers": (Role.READ, solving.list_solvers),
+        "PutPlant": (Role.ADMIN, registry.put_plant),
+        "DeletePlant": (Role.ADMIN, registry.delete_plant),
+        "ResetState": (Role.ADMIN, registry.reset_state),
+        "GetPlant": (Role.READ, registry.get_plant),
+        "ListPlants": (Role.READ, registry.list_plants),
+        "GetState": (Role.READ, registry.get_state),
+        "ListDispatches": (Role.READ, history.list_dispatches),
+        "ListPlantChanges": (Role.READ, history.list_plant_changes),
+    }
+    handlers = {name: gateway.unary(name, *route) for name, route in unary.items()}
+    watch = "WatchDispatches"
+    handlers[watch] = gateway.stream(watch, Role.READ, history.watch_dispatches)
+    server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE_NAME, handlers)])
+
+
+def add_standard_services(server: grpc.Server, gateway: Gateway) -> health.HealthServicer:
+    """Health is open to anyone who can connect, for probes. Reflection needs an identity."""
+    servicer = health.HealthServicer()
+    health_pb2_grpc.add_HealthServicer_to_server(servicer, server)
+    reflector = reflection.ReflectionServicer(
+        [SERVICE_NAME, health.SERVICE_NAME, reflection.SERVICE_NAME]
+    )
+    reflector.ServerReflectionInfo = gateway.for_known_callers(reflector.ServerReflectionInfo)
+    reflection_pb2_grpc.add_ServerReflectionServicer_to_server(reflector, server)
+    return servicer

@@ -1,0 +1,98 @@
+"""What a worker does with a job. Only workers import this, and with it numba."""
+
+import traceback
+from collections.abc import Callable, Iterable
+
+from google.protobuf.message import DecodeError
+
+from basepoint.v1.dispatch_pb2 import DispatchRequest
+from basepoint.v1.plant_pb2 import Plant as PlantMessage
+from basepoint.v1.registry_pb2 import PlantState
+from basepoint.v1.schedule_pb2 import ScheduleRequest, ScheduleResponse
+from basepoint.v1.solution_pb2 import Solution
+from basepoint_service.control.call import Call
+from basepoint_service.control.decode_plant import decode_plant
+from basepoint_service.control.dispatch import dispatch
+from basepoint_service.control.list_solvers import list_solvers
+from basepoint_service.control.refusal import Code, Refusal
+from basepoint_service.control.schedule import schedule
+from basepoint_service.control.warm_up import warm_up
+from basepoint_service.model.plant import Plant
+from basepoint_service.server.jobs import Fault, Job, Outcome
+from basepoint_service.server.sized_cache import SizedCache
+from basepoint_service.solvers.registry import EXACT
+
+_stored_plants = SizedCache[Plant](most_bytes=8 * 2**20, most_entries=256)
+_inline_plants = SizedCache[Plant](most_bytes=2**19, most_entries=8)
+"""Kept apart, so that studies cannot push out a plant that is being dispatched."""
+
+
+def get_ready() -> bytes:
+    """Compile or load every kernel. Returns the reply to ListSolvers."""
+    warm_up()
+    return list_solvers().SerializeToString()
+
+
+def perform(job: Job, is_cancelled: Callable[[], bool]) -> Outcome | Refusal | Fault:
+    try:
+        state = PlantState.FromString(job.state)
+        return _TASKS[job.task](
+            job, Call(_plant(job), state, job.now_ns, job.deadline, is_cancelled)
+        )
+    except Refusal as refusal:
+        return refusal.with_traceback(None)
+    except DecodeError:
+        return Refusal(Code.INVALID_ARGUMENT, "the request is not a valid protobuf message")
+    except MemoryError:
+        return Refusal(Code.RESOURCE_EXHAUSTED, "the worker ran out of memory: ask for less")
+    except Exception:
+        return Fault(traceback.format_exc())
+
+
+def _plant(job: Job) -> Plant:
+    cache = _stored_plants if job.plant_is_stored else _inline_plants
+    if (plant := cache.get(job.plant)) is None:
+        plant = decode_plant(PlantMessage.FromString(job.plant))
+        cache.put(job.plant, plant, len(job.plant))
+    return plant
+
+
+def _dispatch(job: Job, call: Call) -> Outcome:
+    request = DispatchRequest.FromString(job.request)
+    response, state = dispatch(request, call)
+    response.revision = job.revision
+    solution = response.solution
+    return Outcome(
+        response.SerializeToString(),
+        state.SerializeToString() if job.revision else b"",
+        request.solver.name or EXACT,
+        response.solve_time.ToNanoseconds() / 1e9,
+        bool(solution.fallback_from),
+        solution.status,
+        tuple(violation.constraint for violation in solution.violations),
+    )
+
+
+def _schedule(job: Job, call: Call) -> Outcome:
+    request = ScheduleRequest.FromString(job.request)
+    response = schedule(request, call)
+    return _study(request, response, response.periods)
+
+
+def _study(
+    request: ScheduleRequest, response: ScheduleResponse, solutions: Iterable[Solution]
+) -> Outcome:
+    return Outcome(
+        response.SerializeToString(),
+        solver=request.solver.name or EXACT,
+        solve_s=response.solve_time.ToNanoseconds() / 1e9,
+        fell_back=any(solution.fallback_from for solution in solutions),
+    )
+
+
+def _check_plant(job: Job, call: Call) -> Outcome:
+    """Decoding it was the check."""
+    return Outcome(b"")
+
+
+_TASKS = {"dispatch": _dispatch, "schedule": _schedule, "check_plant": _check_plant}

@@ -1,0 +1,137 @@
+"""The server's handle on one worker process."""
+
+import math
+import mmap
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from enum import StrEnum
+from multiprocessing import Pipe
+from pathlib import Path
+from typing import BinaryIO
+
+from basepoint_service.server.jobs import CARRY_ON, MAKE_WAY, STOP, Fault, Job, Result
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
+_INSPECT_EVERY_S = 0.1
+_INSPECTIONS_SUSPENDED = 10
+"""A process that is found suspended this many times in a row is hung."""
+
+
+class Loss(StrEnum):
+    """Why a worker had to be replaced."""
+
+    CRASHED = "crashed"
+    HUNG = "hung"
+    MEMORY = "memory"
+
+
+class WorkerLostError(Exception):
+    def __init__(self, loss: Loss, had_the_job: bool) -> None:
+        super().__init__(loss)
+        self.loss, self.had_the_job = loss, had_the_job
+
+
+class Worker:
+    """One thread starts it and then supervises it. Others run jobs on it, one at a time.
+
+    Those threads simply block on the pipe: whatever goes wrong, the supervisor kills the process,
+    which ends their wait. On Linux the process dies with the thread that started it.
+    """
+
+    def __init__(self, nice: int) -> None:
+        self.loss: Loss | None = None
+        self._overdue_at = math.inf
+        self._pipe, their_pipe = Pipe()
+        with their_pipe, _nameless_file() as file:
+            file.truncate(1)
+            self._flag = mmap.mmap(file.fileno(), 1)
+            shared = (their_pipe.fileno(), file.fileno())
+            arguments = map(str, (*shared, nice, os.getpid()))
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", f"{__package__}.worker_main", *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                pass_fds=shared,
+                env=os.environ | _ONE_THREAD,
+            )
+        self.pid = self._process.pid
+
+    def wait_until_warm(self, closing: threading.Event) -> bytes | Fault:
+        """The reply to ListSolvers, or else why the worker did not start."""
+        try:
+            while not self._pipe.poll(_INSPECT_EVERY_S):
+                if closing.is_set():
+                    return Fault("the server is stopping")
+            greeting: bytes | Fault = self._pipe.recv()
+        except (EOFError, OSError):
+            return Fault(f"the process ended with status {self._process.wait()}")
+        return greeting
+
+    def supervise(self, memory_limit_bytes: int, closing: threading.Event) -> None:
+        """Return once the process is lost, or the pool is closing."""
+        suspended = 0
+        while not (closing.wait(_INSPECT_EVERY_S) or self.loss):
+            is_suspended, memory_bytes = self.inspect()
+            suspended = suspended + 1 if is_suspended else 0
+            if self._process.poll() is not None:
+                self.loss = Loss.CRASHED
+            elif memory_bytes > memory_limit_bytes:
+                self.loss = Loss.MEMORY
+            elif suspended >= _INSPECTIONS_SUSPENDED or time.monotonic() > self._overdue_at:
+                self.loss = Loss.HUNG
+            if self.loss:
+                return
+
+    def inspect(self) -> tuple[bool, int]:
+        """Whether the process is suspended, and its resident bytes, where there is a /proc."""
+        try:
+            fields = Path(f"/proc/{self.pid}/stat").read_bytes().rpartition(b")")[2].split()
+            state, resident_pages = fields[0], fields[21]
+        except (OSError, IndexError):
+            return False, 0
+        return state == b"T", int(resident_pages) * mmap.PAGESIZE
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+    def prepare(self) -> None:
+        """Forget the orders that were meant for the last job."""
+        self._flag[0] = CARRY_ON
+        self._overdue_at = math.inf
+
+    def run(self, job: Job, allowed_s: float) -> Result:
+        self._overdue_at = min(self._overdue_at, time.monotonic() + allowed_s)
+        had_the_job = False
+        try:
+            self._pipe.send(job)
+            had_the_job = True
+            result: Result = self._pipe.recv()
+        except (EOFError, OSError):
+            self.loss = self.loss or Loss.CRASHED
+            raise WorkerLostError(self.loss, had_the_job) from None
+        return result
+
+    def ask_to_make_way(self) -> bool:
+        """Returns False if it has already been asked to, or told to stop."""
+        if self._flag[0] != CARRY_ON:
+            return False
+        self._flag[0] = MAKE_WAY
+        return True
+
+    def stop_job(self, grace_s: float) -> None:
+        self._flag[0] = STOP
+        self._overdue_at = min(self._overdue_at, time.monotonic() + grace_s)
+
+
+def _nameless_file() -> BinaryIO:
+    """In memory where that can be, since the server may have no folder that it can write to."""
+    if hasattr(os, "memfd_create"):
+        return open(os.memfd_create("basepoint-worker"), "r+b")
+    return tempfile.TemporaryFile()

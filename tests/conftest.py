@@ -1,0 +1,46 @@
+"""Fixtures for every test: one real server, and plants of a test's own on it."""
+
+import itertools
+
+import pytest
+
+from basepoint.plant_files import load_plant
+from basepoint.v1.plant_pb2 import Plant
+from tests.support.postgres import Cluster
+from tests.support.server import Server
+
+_plant_numbers = itertools.count(1)
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """Shared by the whole run, with coal4 loaded. Do not stop it, or count on coal4's state."""
+    with Server(tmp_path_factory.mktemp("server"), "--plant", "coal4") as running:
+        yield running
+
+
+@pytest.fixture
+def client(server):
+    with server.client(timeout_s=120) as connected:
+        yield connected
+
+
+@pytest.fixture
+def put_plant(client):
+    """Puts a `Plant`, a plant file or a bundled example under a new id, and returns the id."""
+
+    def put(source="coal4"):
+        plant = Plant()
+        plant.CopyFrom(source if isinstance(source, Plant) else load_plant(source))
+        plant.id = f"{plant.id[:100] or 'plant'}-{next(_plant_numbers)}"
+        client.put_plant(plant)
+        return plant.id
+
+    return put
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A real PostgreSQL. A test that crashes it must start it again."""
+    with Cluster() as cluster:
+        yield cluster
