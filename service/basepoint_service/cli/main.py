@@ -19,6 +19,12 @@ _COMMANDS: dict[str, str] = {
     # Comparing solvers
     # Bringing a plant in
     # Running a server
+    "serve": "serve:serve",
+    "health": "serve:health",
+    "plant": "plant:app",
+    "history": "history:history",
+    "replay": "history:replay",
+    "store": "store:app",
     # Setting up
     "compile": "compile:compile_kernels",
 }
