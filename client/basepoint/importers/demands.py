@@ -14,7 +14,7 @@ from basepoint.importers.grids import Dialect, Row, is_numeric
 from basepoint.importers.measures import names_of, power_factor
 from basepoint.importers.moments import NO_DATE, DateOrder, parse_moment
 from basepoint.importers.numbers import DecimalMark
-from basepoint.importers.tables import Column, Table, name_ignored, read_table
+from basepoint.importers.tables import Column, Table, about, name_ignored, read_table
 
 __all__ = ["Demands", "read_demands"]
 
@@ -68,10 +68,8 @@ def read_demands(
     if not table.titles:
         return _without_header(table, date_order, column)
     demand = _demand_column(table, columns, column)
-    try:
+    with about(table, demand):
         factor = power_factor(demand.heading)
-    except ValueError as error:
-        raise table.error(str(error), None, demand.index) from None
     timing = {one.heading.meaning: one for one in reversed(columns)}
     timing = _timing_columns(table, timing)
     name_ignored(table, [demand.index, *(one.index for one in timing.values())])

@@ -35,6 +35,7 @@ class Dialect:
     encoding: str | None = None
     decimal: DecimalMark | None = None
     sheet: str | None = None
+    sheet_option: str = "--sheet"  # What an error asks for when the sheet is in doubt.
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +63,7 @@ def read_grid(path: Path, dialect: Dialect, score: HeaderScore) -> Grid:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise BadFileError(f"{path}: an .xls or password-protected workbook. Save it as .xlsx.")
     if content.startswith(b"PK\x03\x04"):
-        grid = _read_workbook(content, path, dialect.sheet, score)
+        grid = _read_workbook(content, path, dialect, score)
     else:
         grid = _read_delimited(decode(content, path, dialect.encoding), path, score)
     if not grid.rows:
@@ -154,7 +155,7 @@ def _limited(rows: Iterable[Row], name: str) -> list[Row]:
     return kept
 
 
-def _read_workbook(content: bytes, path: Path, sheet: str | None, score: HeaderScore) -> Grid:
+def _read_workbook(content: bytes, path: Path, dialect: Dialect, score: HeaderScore) -> Grid:
     try:
         import openpyxl
     except ImportError:
@@ -169,7 +170,7 @@ def _read_workbook(content: bytes, path: Path, sheet: str | None, score: HeaderS
                 openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
                 for data_only in (True, False)
             )
-            title = _choose_sheet(values.worksheets, path, sheet, score)
+            title = _choose_sheet(values.worksheets, path, dialect, score)
             name = f"{path}, sheet {quoted(title)}"
             return Grid(name, _limited(_sheet_rows(values[title], formulas[title]), name), "")
     except BadFileError:
@@ -178,9 +179,9 @@ def _read_workbook(content: bytes, path: Path, sheet: str | None, score: HeaderS
         raise BadFileError(f"{path}: not a readable .xlsx workbook. Save it as .xlsx.") from error
 
 
-def _choose_sheet(sheets: list[Any], path: Path, wanted: str | None, score: HeaderScore) -> str:
+def _choose_sheet(sheets: list[Any], path: Path, dialect: Dialect, score: HeaderScore) -> str:
     titles: list[str] = [sheet.title for sheet in sheets]
-    if wanted is not None:
+    if (wanted := dialect.sheet) is not None:
         for title in titles:
             if title.casefold() == wanted.casefold():
                 return title
@@ -192,7 +193,7 @@ def _choose_sheet(sheets: list[Any], path: Path, wanted: str | None, score: Head
             merits[sheet.title] = max(score(row.cells) for row in head)
     best = [title for title, merit in merits.items() if merit == max(merits.values())] or titles[:1]
     if len(best) > 1:
-        raise BadFileError(f"{path}: choose among the sheets {best} with --sheet.")
+        raise BadFileError(f"{path}: choose among the sheets {best} with {dialect.sheet_option}.")
     if others := [title for title in merits if title != best[0]]:
         log.warning("%s: read the sheet %s, and not %s.", path, quoted(best[0]), others)
     return best[0]

@@ -13,7 +13,7 @@ GJ_PER_MMBTU = 1.05505585262  # The International Table Btu.
 
 @dataclass(frozen=True)
 class Measure:
-    """A multiple of MW^power h^time GJ^heat money^money. `share` is a fraction of capacity."""
+    """A multiple of MW, h, GJ, money, kg and m, each to a power. `share` is of capacity."""
 
     factor: float = 1.0
     power: int = 0
@@ -21,6 +21,8 @@ class Measure:
     heat: int = 0
     money: int = 0
     share: int = 0
+    mass: int = 0
+    length: int = 0
 
     def times(self, other: "Measure", exponent: int) -> "Measure":
         return Measure(
@@ -30,7 +32,23 @@ class Measure:
             self.heat + other.heat * exponent,
             self.money + other.money * exponent,
             self.share + other.share * exponent,
+            self.mass + other.mass * exponent,
+            self.length + other.length * exponent,
         )
+
+    def in_terms_of(self, other: "Measure") -> float | None:
+        """How many of `other` this is, or None if they measure different things.
+
+        Curves are for an hour, so $/MW2, $/MW2h and $/MWh2 are written for the same thing.
+        """
+        ratio = self.times(other, -1)
+        return ratio.factor if ratio == Measure(ratio.factor, time=ratio.time) else None
+
+
+MW = Measure(power=1)
+MONEY_PER_HOUR = Measure(money=1, time=-1)
+GJ_PER_HOUR = Measure(heat=1, time=-1)
+KJ_PER_KWH = Measure(1e-3, heat=1, power=-1, time=-1)
 
 
 _MONEY = "money usd eur euro gbp inr rs cny rmb yuan jpy aud cad chf zar r dollar dollars"
@@ -49,6 +67,10 @@ _SYMBOLS = {
     **dict.fromkeys(_MONEY.split(), Measure(money=1)),
     **dict.fromkeys(("ct", "cent", "cents"), Measure(0.01, money=1)),
     **dict.fromkeys(("percent", "pct"), Measure(0.01, share=1)),
+    **{f"{prefix}g": Measure(f, mass=1) for prefix, f in (("m", 1e-6), ("", 1e-3), ("k", 1))},
+    **dict.fromkeys(("t", "tonne", "tonnes", "ton", "tons"), Measure(1e3, mass=1)),
+    **dict.fromkeys(("lb", "lbs"), Measure(0.45359237, mass=1)),
+    **dict.fromkeys(("m", "nm"), Measure(length=1)),  # As in mg/m3 and mg/Nm3.
     **dict.fromkeys(("rad", "radians"), Measure()),
     **dict.fromkeys(("deg", "degrees"), Measure(0.017453292519943295)),
 }
@@ -73,6 +95,11 @@ class Heading(Generic[Meaning]):
         """None if no unit is given. Raises ValueError for one that is not known."""
         return parse_measure(self.unit)
 
+    def label(self) -> str:
+        """The unit for display, such as kg/h."""
+        spelt = " ".join(word for word in self.unit if word not in _FILLERS)
+        return self.bracketed or spelt.replace(" per ", "/").replace("mw", "MW")
+
 
 def words(text: str) -> list[str]:
     """The words of a heading, whatever its letter case, accents and punctuation."""
@@ -90,11 +117,16 @@ def parse_heading(text: str, names: Mapping[str, Meaning]) -> Heading[Meaning] |
     taken for "Max".
     """
     brackets = re.search(r"(?<=.)[(\[{](.*)[)\]}]", text[:200], re.DOTALL)
+    if brackets and words(text[brackets.end() :]):  # As in "Heat rate (Btu/kWh) linear".
+        moved = f"{text[: brackets.start()]} {text[brackets.end() : 200]} {brackets[0]}"
+        text, brackets = moved, re.search(r"[(\[{](.*)[)\]}]", moved, re.DOTALL)
     found = words(text)
     outside = len(words(text[: brackets.start()])) if brackets else len(found)
     for length in range(len(found), 0, -1):
         name, unit = "".join(found[:length]), tuple(found[length:])
         if name in names and (length >= outside or is_measure(unit)):
+            if length < outside and found[length:outside] == found[outside:]:  # "min_mw (MW)"
+                unit = tuple(found[outside:])
             return Heading(names[name], unit, brackets[1].strip() if brackets else "")
     return None
 
@@ -114,8 +146,6 @@ def parse_measure(unit: tuple[str, ...]) -> Measure | None:
         return None
     measure = Measure()
     sign = 1
-    if symbols[0] == "per" and len(symbols) == 2 and symbols[1] in ("mw", "kw"):
-        symbols = symbols[1:]  # "Pmax / MW" is the SI way to label a column.
     for index, word in enumerate(symbols):
         if word == "per":
             sign = -1
@@ -136,7 +166,9 @@ def parse_measure(unit: tuple[str, ...]) -> Measure | None:
 
 def power_factor(heading: Heading[Meaning]) -> float:
     """What turns a column of power into MW."""
-    measure = heading.measure() or Measure(power=1)
+    measure = heading.measure() or MW
+    if len(heading.unit) == 2 and heading.unit[0] == "per":  # "Pmax / MW", as SI labels a column.
+        measure = Measure().times(measure, -1)
     if measure != Measure(measure.factor, power=1):
         raise ValueError("expected a unit of power, such as MW")
     return measure.factor
@@ -145,7 +177,12 @@ def power_factor(heading: Heading[Meaning]) -> float:
 def names_of(table: Mapping[Meaning, str]) -> dict[str, Meaning]:
     """Turn each meaning's comma-separated names into the index that `parse_heading` takes."""
     return {
-        "".join(words(name)): meaning
+        name if name.isalnum() else "".join(words(name)): meaning
         for meaning, names in table.items()
-        for name in names.split(",")
+        for name in names.casefold().replace(" ", "").split(",")
     }
+
+
+def measure_of(label: str) -> Measure:
+    """The measure that a label such as "kg/h" spells. Raises ValueError if it is not known."""
+    return parse_measure(tuple(words(label))) or Measure()

@@ -1,7 +1,8 @@
 """A grid with a header: finds it below any titles, and reads numbers with the file's own mark."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -137,6 +138,28 @@ def name_ignored(table: Table, used: Sequence[int], known: Sequence[str] = ()) -
             hint = suggestion(title, known) if title and known else ""
             hint = f" {hint}" if hint.endswith("?") else ""
             log.warning("%s: the column is ignored.%s", table.place(None, index), hint)
+
+
+@contextmanager
+def about(table: Table, column: Column[Meaning]) -> Iterator[None]:
+    """Give a ValueError about a heading its place."""
+    try:
+        yield
+    except BadFileError:
+        raise
+    except ValueError as error:
+        raise table.error(str(error), None, column.index) from None
+
+
+def by_meaning(table: Table, columns: Sequence[Column[Meaning]]) -> dict[Meaning, Column[Meaning]]:
+    found: dict[Meaning, Column[Meaning]] = {}
+    for column in columns:
+        first = found.setdefault(column.heading.meaning, column)
+        if first is not column:
+            cause = f"it means the same as column {first.index + 1} ({quoted(first.title)})"
+            mend = f"Remove one, or give --column {quoted(f'{column.title}={IGNORE}')}"
+            raise table.error(f"{cause}. {mend}", None, column.index)
+    return found
 
 
 def _key(title: str) -> str:

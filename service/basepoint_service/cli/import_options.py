@@ -1,9 +1,16 @@
 """The options that settle what a table leaves open, for every command that reads one."""
 
+from dataclasses import dataclass
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
+
+from basepoint.importers.grids import Dialect
+from basepoint.plant_files import save_plant
+from basepoint.v1.plant_pb2 import Plant
+from basepoint_service.cli.errors import CommandError
 
 _PANEL = "Reading the file"
 
@@ -44,3 +51,39 @@ def decimal_mark(option: Decimal | None) -> Literal[".", ","] | None:
 
 def day_order(option: DateOrder | None) -> Literal["dmy", "mdy"] | None:
     return None if option is None else "dmy" if option is DateOrder.DMY else "mdy"
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="HEADING=MEANING",
+            help="Read a column as if it had another heading, or as `ignore`. Repeatable.",
+            rich_help_panel=_PANEL,
+        ),
+    ] = None
+    decimal: DecimalOption = None
+    encoding: EncodingOption = None
+    sheet: SheetOption = None
+
+    def dialect(self) -> Dialect:
+        return Dialect(self.encoding, decimal_mark(self.decimal), self.sheet)
+
+    def renames(self) -> dict[str, str]:
+        pairs = [text.rpartition("=") for text in self.column or ()]
+        if not all(old.strip() and new.strip() for old, _, new in pairs):
+            raise typer.BadParameter("give HEADING=MEANING", param_hint="'--column'")
+        return {old.strip(): new.strip() for old, _, new in pairs}
+
+
+ForceFlag = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
+
+
+def write_plant(plant: Plant, path: Path, force: bool) -> None:
+    """An earlier file may have been edited since, so it is replaced only when that is asked for."""
+    if path.suffix.lower() not in (".json", ".yaml", ".yml"):
+        raise CommandError(f"{path}: a plant file's name must end in .json or .yaml")
+    if path.is_file() and path.stat().st_size and not force:
+        raise CommandError(f"{path} exists. Give --force to replace it")
+    save_plant(plant, path)

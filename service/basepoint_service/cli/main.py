@@ -18,6 +18,9 @@ _COMMANDS: dict[str, str] = {
     # Planning
     # Comparing solvers
     # Bringing a plant in
+    "import": "import_plant:import_plant",
+    "check": "check:check",
+    "fit": "fit:fit",
     # Running a server
     "serve": "serve:serve",
     "health": "serve:health",

@@ -1,0 +1,161 @@
+"""The generators of a MATPOWER case as a plant. The network is left out."""
+
+import math
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+from numpy.polynomial import Polynomial
+
+from basepoint.importers.errors import BadFileError, log
+from basepoint.importers.matlab import MatrixRow, Script
+from basepoint.importers.polynomials import polynomial_curve
+from basepoint.importers.text import read_text
+from basepoint.v1.plant_pb2 import Curve, Fuel, Plant, Point, Unit
+
+_BUS_NUMBER, _BUS_TYPE, _BUS_LOAD, _BUS_SHUNT = 0, 1, 2, 4
+_GEN_BUS, _GEN_STATUS, _GEN_MAX, _GEN_MIN = 0, 7, 8, 9
+_RAMP_MINUTES = {16: 1, 17: 10, 18: 30}  # RAMP_AGC, RAMP_10 and RAMP_30, by column.
+_COST_MODEL, _COST_COUNT, _COST_FIRST = 0, 3, 4
+_PIECEWISE, _POLYNOMIAL = 1, 2
+_ISOLATED = 4
+_MOST_TERMS = 1_000
+
+
+@dataclass(frozen=True)
+class Case:
+    plant: Plant
+    demand_mw: float | None  # What the case asks of the plant. None if code computes its loads.
+    path: Path
+    lines: list[int]
+
+    def place(self, field: str) -> str:
+        """The file and line behind a path such as `plant.units[2].max_mw`."""
+        unit = re.match(r"plant\.units\[([0-9]+)\]", field)
+        return f"{self.path}, line {self.lines[int(unit[1])]}" if unit else str(self.path)
+
+
+def read_case(path: Path, encoding: str | None = None) -> Case:
+    script = Script(read_text(path, encoding), path)
+    generators, costs = _generators(script)
+    buses = script.matrix("bus") or []
+    isolated = {bus.number(_BUS_NUMBER) for bus in buses if bus.number(_BUS_TYPE) == _ISOLATED}
+    live = [bus for bus in buses if bus.number(_BUS_TYPE) != _ISOLATED]
+    load_mw = sum(bus.number(_BUS_LOAD) + bus.number(_BUS_SHUNT) for bus in live)
+    ids, fuels = script.names("gen_name"), script.names("genfuel")
+    if len(set(ids) - {""}) != len(generators):
+        ids = [f"G{number}" for number in range(1, len(generators) + 1)]
+    fuels = fuels if len(fuels) == len(generators) else [""] * len(generators)
+    plant, lines, raised_mw = Plant(), [], {}
+    stopped, unbounded = [], []
+    for name, fuel, generator, cost in zip(ids, fuels, generators, costs, strict=False):
+        if generator.number(_GEN_STATUS) <= 0 or generator.number(_GEN_BUS) in isolated:
+            stopped.append(name)
+            continue
+        low, high = generator.number(_GEN_MIN), generator.number(_GEN_MAX)
+        if math.isinf(low) or math.isinf(high):
+            unbounded.append(name)
+            low, high = 0.0 if math.isinf(low) else low, load_mw if math.isinf(high) else high
+        if low < 0:
+            raised_mw[name] = -low
+        plant.units.append(_unit(name, fuel, generator, cost, low, high))
+        lines.append(generator.line)
+    log.warning(
+        "%s: the network is left out. There are no line limits, flows, losses or reactive power, "
+        "and no start-up costs.",
+        path,
+    )
+    _mention(path, stopped, "left out, as out of service")
+    _mention(path, unbounded, "given limits of 0 and the case's load in place of infinite ones")
+    _mention(
+        path,
+        list(raised_mw),
+        "raised to a minimum of 0 from a negative one. The id G1+50 reads 50 MW above G1's true "
+        f"output. Add {sum(raised_mw.values()):.10g} MW to every demand",
+    )
+    known = buses and script.line_that_changes("bus") is None
+    demand_mw = load_mw + sum(raised_mw.values()) if known else None
+    plant.description = "The generators of a MATPOWER case, without its network."
+    if demand_mw is not None:
+        plant.description += f" The case's demand is {demand_mw:.12g} MW."
+    return Case(plant, demand_mw, path, lines)
+
+
+def _generators(script: Script) -> tuple[list[MatrixRow], list[MatrixRow]]:
+    """A second half of gencost prices reactive power."""
+    for name in ("gen", "gencost"):
+        if line := script.line_that_changes(name):
+            script.matrix(name)
+            raise BadFileError(
+                f"{script.path}, line {line}: code sets {name}, and code is not run. Write the "
+                "case out with MATPOWER's savecase, and import that."
+            )
+    generators, costs = script.matrix("gen"), script.matrix("gencost")
+    if not generators:
+        raise BadFileError(f"{script.path}: there is no table mpc.gen. Is it a MATPOWER case?")
+    if not costs:
+        raise BadFileError(f"{script.path}: the case has no costs to dispatch by. Add mpc.gencost.")
+    if len(costs) not in (len(generators), 2 * len(generators)):
+        cause = f"gencost has {len(costs)} rows for {len(generators)} generators"
+        raise costs[-1].error(cause, 0)
+    return generators, costs
+
+
+def _unit(
+    name: str, fuel: str, generator: MatrixRow, cost: MatrixRow, low: float, high: float
+) -> Unit:
+    """A plant's outputs are never negative, so a unit that can draw power is moved up, exactly."""
+    shift_mw = max(-low, 0.0)
+    unit = Unit(
+        id=f"{name}+{shift_mw:.10g}" if shift_mw else name,
+        min_mw=low + shift_mw,
+        max_mw=high + shift_mw,
+        fuels=[Fuel(name=fuel, cost_per_hour=_curve(cost, low, high, shift_mw))],
+    )
+    for column, minutes in _RAMP_MINUTES.items():
+        rate = generator.number(column) / minutes if column < len(generator.cells) else 0.0
+        if 0 < rate < math.inf:  # Zero means that none is given.
+            unit.ramp_up_mw_per_min = unit.ramp_down_mw_per_min = rate
+            break
+    return unit
+
+
+def _curve(cost: MatrixRow, low: float, high: float, shift_mw: float) -> Curve:
+    model, count = cost.number(_COST_MODEL), cost.number(_COST_COUNT)
+    if model not in (_PIECEWISE, _POLYNOMIAL):
+        raise cost.error("the cost model must be 1 (piecewise linear) or 2 (polynomial)", 0)
+    if not count.is_integer() or not (2 if model == _PIECEWISE else 0) <= count <= _MOST_TERMS:
+        raise cost.error(f"{count:g} is not a number of terms or points", _COST_COUNT)
+    width = int(count) * (2 if model == _PIECEWISE else 1)
+    values = [cost.number(_COST_FIRST + index) for index in range(width)]
+    if not all(map(math.isfinite, values)):
+        raise cost.error("a cost is infinite", _COST_FIRST)
+    for column in range(_COST_FIRST + width, len(cost.cells)):
+        if cost.number(column) and model == _POLYNOMIAL:
+            log.warning(
+                "%s, line %d: numbers past its %d terms are ignored.", cost.path, cost.line, count
+            )
+            break
+    if model == _POLYNOMIAL:
+        rising = values[::-1] or [0.0]
+        moved = Polynomial(rising)(Polynomial([-shift_mw, 1])).coef if shift_mw else rising
+        return polynomial_curve(moved)
+    points = [Point(mw=mw, value=v) for mw, v in zip(values[0::2], values[1::2], strict=True)]
+    if any(b.mw <= a.mw for a, b in pairwise(points)):
+        raise cost.error("the points must be in rising order of MW", _COST_FIRST)
+    _extend(points[0], points[1], min(low, points[0].mw))
+    _extend(points[-1], points[-2], max(high, points[-1].mw))
+    return Curve(points=[Point(mw=point.mw + shift_mw, value=point.value) for point in points])
+
+
+def _extend(end: Point, inner: Point, mw: float) -> None:
+    """MATPOWER continues the outer segments to the limits."""
+    end.value += (mw - end.mw) * (inner.value - end.value) / (inner.mw - end.mw)
+    end.mw = mw
+
+
+def _mention(path: Path, names: list[str], fate: str) -> None:
+    if names:
+        more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+        log.warning("%s: %s%s: %s.", path, ", ".join(names[:5]), more, fate)
