@@ -42,7 +42,7 @@ def is_adrift(posed: Posed) -> bool:
 
 
 def start_crossings(posed: Posed, options: Options) -> Posed:
-    """`posed` itself, unless demand cannot be met on the present sides and crossing helps."""
+    """`posed` itself, unless the present sides are shown not to meet demand and crossing helps."""
     problem = posed.problem
     if all(len(offer.allowed) < 2 or offer.start_mw is None for offer in problem.offers):
         return posed
@@ -53,7 +53,7 @@ def start_crossings(posed: Posed, options: Options) -> Posed:
     steady = _steady(problem, ways)
     sides = {index: (down.side_end_mw, up.side_end_mw) for index, (down, up) in ways.items()}
     staying = _closest(steady, sides, share_of(options, 0.5))
-    if not staying.gives_way:
+    if not (staying.gives_way and staying.is_unavoidable):
         return posed
     spans = {index: (down.end_mw, up.end_mw) for index, (down, up) in ways.items()}
     moving = _closest(steady, spans, options)

@@ -1,17 +1,27 @@
 """Dispatch: one period's setpoints, and the state from which the next ones ramp."""
 
+import logging
 import time
+from collections.abc import Sequence
 
+from basepoint.v1 import solution_pb2
 from basepoint.v1.dispatch_pb2 import DispatchRequest, DispatchResponse
 from basepoint.v1.registry_pb2 import PlantState
 from basepoint_service.control.call import Call
-from basepoint_service.control.options import decode_options
-from basepoint_service.control.outcome import Outcome
+from basepoint_service.control.options import decode_options, share_of
+from basepoint_service.control.outcome import Outcome, vet
 from basepoint_service.control.period import solve_period
 from basepoint_service.control.place import NANOS, listed
 from basepoint_service.control.pose import Posed, pose
+from basepoint_service.control.schedule_ahead import look_ahead, validate_forecast
 from basepoint_service.control.solution import encode_solution
 from basepoint_service.control.state import next_state
+from basepoint_service.solvers.interface import Answer, Options
+
+_log = logging.getLogger(__name__)
+
+_PRESENT_SHARE = 1 / 3
+"""Of the time limit, for this period on its own, when there is a forecast to plan for as well."""
 
 
 def dispatch(request: DispatchRequest, call: Call) -> tuple[DispatchResponse, PlantState]:
@@ -20,15 +30,45 @@ def dispatch(request: DispatchRequest, call: Call) -> tuple[DispatchResponse, Pl
     solver, options = decode_options(request.solver, call)
     posed = pose(request, call)
     response = DispatchResponse()
-    posed, outcome = solve_period(posed, solver, options)
-    encode_solution(
-        posed, _with_notes(outcome, posed, request, call), options, into=response.solution
-    )
+    if request.forecast_mw:
+        validate_forecast(request, call.plant)
+        posed, outcome = solve_period(posed, solver, share_of(options, _PRESENT_SHARE))
+        outcome = _planned(posed, outcome, request.forecast_mw, options, response)
+    else:
+        posed, outcome = solve_period(posed, solver, options)
+    is_planned = response.HasField("horizon")
+    outcome = _with_notes(outcome, posed, request, call)
+    encode_solution(posed, outcome, options, stands_alone=not is_planned, into=response.solution)
+    if is_planned and not outcome.checked.violations:
+        response.solution.status = response.horizon.status
     state = next_state(posed.problem, outcome.outputs_mw, posed.time_ns, posed.crossings)
     response.time.seconds, response.time.nanos = divmod(posed.time_ns, NANOS)
     solve_time = response.solve_time
     solve_time.seconds, solve_time.nanos = divmod(time.perf_counter_ns() - started_ns, NANOS)
     return response, state
+
+
+def _planned(
+    posed: Posed,
+    alone: Outcome,
+    forecast_mw: Sequence[float],
+    options: Options,
+    response: DispatchResponse,
+) -> Outcome:
+    """This period in the best plan for the forecast, which sets the response's horizon."""
+    try:
+        outputs_mw, horizon = look_ahead(posed.problem, alone.outputs_mw, forecast_mw[:], options)
+        planned = vet(posed.problem, Answer(outputs_mw, evaluations=alone.evaluations))
+    except Exception:
+        _log.exception("planning for the forecast failed")
+        return alone.noting("Planning for the forecast failed, so it has been ignored.")
+    response.horizon.CopyFrom(horizon)
+    note = f"The status, and the bound in horizon, speak of all {horizon.periods} periods."
+    if horizon.status == solution_pb2.STATUS_RELAXED and not planned.checked.violations:
+        note += " This one meets every constraint, but a later one does not."
+    if planned.gives_way and not alone.is_unavoidable:
+        planned = planned._replace(is_unavoidable=False, notes=alone.notes)
+    return planned.noting(note)
 
 
 def _with_notes(outcome: Outcome, posed: Posed, request: DispatchRequest, call: Call) -> Outcome:

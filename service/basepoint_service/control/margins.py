@@ -42,11 +42,10 @@ def margin(
     mw, fuel = figures.mw, figures.fuel
     if fuel is None:
         return Margin(mw, [solution_pb2.HOLD_MODE])
-    terms = _terms(problem, unit, fuel)
-    curves = [curve for _, curve in terms]
+    terms = felt = _terms(problem, unit, fuel)
     if capped:
-        curves += [entry.curve for entry in unit.emissions if entry.pollutant in capped]
-    mw, kinks = _kinks(curves, mw)
+        felt = terms + [(1.0, entry.curve) for entry in unit.emissions if entry.pollutant in capped]
+    mw, kinks = _kinks(felt, mw)
     above = _slope(terms, mw, 1)
     below = _slope(terms, mw, -1) if kinks else above
     incremental_cost = above.rate if mw < fuel.to_mw - TOLERANCE_MW else below.rate
@@ -64,10 +63,11 @@ def margin(
     if not can_rise:
         holds += edge_holds(unit, offer, problem.interval_min, figures.mw, 1)
     if not can_fall:
-        found = edge_holds(unit, offer, problem.interval_min, figures.mw, -1)
-        holds += [hold for hold in found if hold not in holds]
+        for hold in edge_holds(unit, offer, problem.interval_min, figures.mw, -1):
+            if hold not in holds:
+                holds.append(hold)
     if not holds and not (can_rise and can_fall):
-        holds = [solution_pb2.HOLD_RAMP]
+        holds = [solution_pb2.HOLD_RAMP]  # To a crossing's goal, or to another period's output.
     return Margin(mw, holds, incremental_cost, open_above, open_below)
 
 
@@ -120,14 +120,15 @@ def _slope(terms: Terms, mw: float, side: int) -> Slope:
     return Slope(rate, bend)
 
 
-def _kinks(curves: list[Curve], mw: float) -> tuple[float, list[Hold]]:
+def _kinks(terms: Terms, mw: float) -> tuple[float, list[Hold]]:
     """The kink within tolerance of `mw`, or else `mw`, and the kinds of kink that are there."""
     holds: list[Hold] = []
-    for curve in curves:
+    for _, curve in terms:
         if not (curve.valve or curve.points_mw):
             continue
         near = (mw - TOLERANCE_MW, mw + TOLERANCE_MW)
-        for mw in curve.kinks(*near)[:1]:
+        if found := curve.kinks(*near):
+            mw = found[0]
             above, below = curve.derivatives(mw, 1)[0], curve.derivatives(mw, -1)[0]
             is_valve = curve.valve and curve.valve.zeros(*near)
             hold = solution_pb2.HOLD_VALVE_POINT if is_valve else solution_pb2.HOLD_BREAKPOINT

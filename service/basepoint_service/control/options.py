@@ -1,7 +1,7 @@
 """The solver that a request asks for, and the time that it may take."""
 
 import time
-from dataclasses import replace
+from functools import cache
 
 from basepoint.v1.solver_pb2 import SolverOptions
 from basepoint_service.control import limits
@@ -41,11 +41,21 @@ def decode_options(
 def share_of(options: Options, share: float) -> Options:
     """The same options, with that share of the time that is left."""
     now = time.monotonic()
-    return replace(options, deadline=min(options.deadline, now + share * (options.deadline - now)))
+    deadline = min(options.deadline, now + share * (options.deadline - now))
+    return Options(
+        deadline, options.relative_gap, options.seed, options.parameters, options.is_cancelled
+    )
+
+
+@cache
+def _default_solver() -> Solver:
+    return registry.find(registry.EXACT)
 
 
 def _solver(message: SolverOptions, units: int) -> tuple[Solver, dict[str, float]]:
-    parameters = dict(message.parameters) if message.parameters else {}
+    if not (message.name or message.parameters):
+        return _default_solver(), {}
+    parameters = dict(message.parameters)
     try:
         solver = registry.find(message.name)
         solver.settings(parameters, units)

@@ -63,8 +63,10 @@ def pose(
     stated = request.time if request.HasField("time") else None
     time_ns = interval_start_ns(stated, call.state, call.now_ns)
     now_ns = call.now_ns if stated is None else time_ns
-    conditions = decode_conditions(request.units, call.plant, now_ns, units_path)
-    plant = plant_under(call.plant, conditions)
+    plant, losses, conditions = call.plant, call.plant.losses, {}
+    if request.units:
+        conditions = decode_conditions(request.units, plant, now_ns, units_path)
+        plant, losses = plant_under(plant, conditions), losses_under(plant, conditions)
     carried = carried_units(call.state, time_ns)
     offers, sources, crossings = _offers(call.plant, interval_s / 60, conditions, carried)
     problem = Problem(
@@ -72,7 +74,7 @@ def pose(
         tuple(offers),
         demand_mw,
         interval_s / 60,
-        losses_under(plant, conditions),
+        losses,
         caps,
         reserve_mw,
         decode_objective(getattr(request, "objective", _DEFAULT_OBJECTIVE), plant),

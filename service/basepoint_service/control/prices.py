@@ -8,6 +8,7 @@ for binding reserve, a unit that is free to move has
 and one that can move only one way has the matching inequality.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -53,34 +54,36 @@ def at_reserve_knee(offer: Offer, mw: float) -> bool:
     return _costs_reserve(offer, mw, 1) and not _costs_reserve(offer, mw, -1)
 
 
-def find_prices(
-    problem: Problem,
-    margins: list[Margin],
-    delivered: Sequence[float],
-    capped: list[str],
-    reserve: bool,
+def plain_prices(
+    problem: Problem, margins: list[Margin], delivered: Sequence[float], is_proven: bool
 ) -> Prices:
-    """For a dispatch that meets every plant-wide constraint. `delivered` is each unit's w."""
-    if capped or reserve:
-        return _under_rows(problem, margins, delivered, capped, reserve)
-    rises = {i: m.above.rate / delivered[i] for i, m in enumerate(margins) if m.above}
+    """Where only balance binds. `delivered` is each unit's w.
+
+    A dispatch that is proven to within a gap need not be stationary, and still gets its prices.
+    """
+    rises, free, dearest_fall = {}, [], -math.inf
+    for index, entry in enumerate(margins):
+        if entry.above:
+            rises[index] = entry.above.rate / delivered[index]
+        if entry.below:
+            dearest_fall = max(dearest_fall, entry.below.rate / delivered[index])
+        if not entry.holds:
+            free.append(index)
     if not rises:
         return Prices()
     price = min(rises.values())
-    falls = [m.below.rate / delivered[i] for i, m in enumerate(margins) if m.below]
-    if falls and max(falls) - price > STATIONARY * abs(price) + 1e-9:
-        return Prices()
-    moving = [i for i in rises if not margins[i].holds] or _first_to_rise(margins, rises, price)
+    if dearest_fall - price > STATIONARY * abs(price) + 1e-9:
+        cheapest = min(free or rises, key=rises.__getitem__)
+        return Prices(price, participation={cheapest: 1.0}) if is_proven else Prices()
+
+    moving = free or _first_to_rise(margins, rises, price)
     if problem.losses and problem.losses.b is not None:
         bends = np.array([_above(margins[i]).bend for i in moving])
-        gradients = np.array([[delivered[i] for i in moving]])
-        shares = _shares(problem, moving, bends, gradients, price)
+        shares = _shares(problem, moving, bends, np.array([[delivered[i] for i in moving]]), price)
     else:
         weights = [delivered[i] / (_above(margins[i]).bend or _FLAT) for i in moving]
         total = sum(weights)
         shares = {i: w / total for i, w in zip(moving, weights, strict=True)} if total else {}
-    if shares and min(shares.values()) >= 0:
-        price = sum([share * rises[i] for i, share in shares.items()])
     return Prices(price, participation=shares)
 
 
@@ -101,14 +104,17 @@ def _costs_reserve(offer: Offer, mw: float, side: int) -> bool:
     return headroom_mw < offer.most_reserve_mw
 
 
-def _under_rows(
+def prices_under_rows(
     problem: Problem,
     margins: list[Margin],
     delivered: Sequence[float],
     capped: list[str],
     reserve: bool,
 ) -> Prices:
-    """Each condition is `gradient . prices <= slope` for a rise, and its reverse for a fall."""
+    """Where the `capped` pollutants' caps bind, or reserve does.
+
+    Each condition is `gradient . prices <= slope` for a rise, and its reverse for a fall.
+    """
     slopes: list[float] = []
     gradients, row_bends, free = [], [], {}
     for index, entry in enumerate(margins):

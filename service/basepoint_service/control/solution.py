@@ -14,7 +14,8 @@ from basepoint_service.control.prices import (
     Prices,
     at_reserve_knee,
     binding_caps,
-    find_prices,
+    plain_prices,
+    prices_under_rows,
     reserve_binds,
 )
 from basepoint_service.model.checker import Checked
@@ -53,8 +54,11 @@ def encode_solution(
         delivered = (1 - problem.losses.incremental(np.array(outcome.outputs_mw))).tolist()
     prices = Prices()
     if stands_alone and not outcome.gives_way:
-        if min(delivered) > 0:
-            prices = find_prices(problem, margins, delivered, capped, reserve)
+        if min(delivered) > 0 and (capped or reserve):
+            prices = prices_under_rows(problem, margins, delivered, capped, reserve)
+        elif min(delivered) > 0:
+            is_proven = options.proves(checked.objective, outcome.lower_bound)
+            prices = plain_prices(problem, margins, delivered, is_proven)
         _encode_prices(solution, prices)
         if equal := equal_shares(problem):
             solution.equal_share_saving = equal.objective - checked.objective
