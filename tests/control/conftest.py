@@ -1,0 +1,19 @@
+import pytest
+
+from tests.control.plants import message, request
+
+
+@pytest.fixture
+def ask(client):
+    """Dispatch over gRPC, and give back the solution."""
+
+    def ask(target, demand_mw, **fields):
+        return client.dispatch(request(target, demand_mw, **fields)).solution
+
+    return ask
+
+
+@pytest.fixture
+def stored(put_plant):
+    """Store a plant that is written as a dictionary, and give back its id."""
+    return lambda definition: put_plant(message(definition))
