@@ -43,6 +43,10 @@ class Interrupted(NamedTuple):
     """The job was told to stop or to make way, and did, so its answer is not worth having."""
 
 
+class Cold(NamedTuple):
+    """A worker that is warming up has met a kernel that is not in the cache."""
+
+
 class Fault(NamedTuple):
     """The job raised something other than a refusal."""
 

@@ -29,13 +29,17 @@ class Urgency(Enum):
     """A brief job that is too large to make way promptly, or that has had to make way."""
     STUDY = auto()
 
+    @property
+    def lane(self) -> Lane:
+        """Where it belongs."""
+        return Lane.DISPATCH if self in (Urgency.STORED, Urgency.BRIEF) else Lane.STUDY
+
 
 _SERVES = {
     Lane.DISPATCH: (Urgency.STORED, Urgency.BRIEF),
     Lane.STUDY: (Urgency.HEAVY, Urgency.STUDY, Urgency.BRIEF),
 }
 """The queues that each lane's workers take from, in order."""
-_LANES = {urgency: [lane for lane in Lane if urgency in _SERVES[lane]] for urgency in Urgency}
 _HEED_WITHIN_S = {Lane.DISPATCH: 2.0, Lane.STUDY: 5.0}
 """A worker that has not stopped this long after its call has gone is killed."""
 
@@ -67,12 +71,15 @@ class Lanes:
         with self._lock:
             if worker in (idle := self._idle[self._lane_of.pop(worker)]):
                 idle.remove(worker)
+            spare, self._idle[Lane.STUDY] = self._idle[Lane.STUDY], []
+            for each in spare:
+                self._offer(each)
 
     def request(self, ticket: Ticket, is_retry: bool) -> None:
         """Give the ticket a worker or a place in its queue. A retry goes to the front."""
         with self._lock:
-            for lane in _LANES[ticket.urgency]:
-                while self._idle[lane]:
+            for lane in Lane:
+                while self._idle[lane] and ticket.urgency in self._served_by(lane):
                     if not (worker := self._idle[lane].pop()).loss:
                         self._grant(ticket, worker)
                         return
@@ -105,19 +112,28 @@ class Lanes:
 
     def ready(self, lane: Lane) -> int:
         with self._lock:
-            return sum(each is lane and not worker.loss for worker, each in self._lane_of.items())
+            return self._ready(lane)
 
     def busy(self, lane: Lane) -> int:
         with self._lock:
             return sum(self._lane_of.get(worker) is lane for worker in self._holders)
 
     def waiting(self, lane: Lane) -> int:
-        return sum(len(self._queues[each]) for each in Urgency if _LANES[each][0] is lane)
+        return sum(len(self._queues[each]) for each in Urgency if each.lane is lane)
+
+    def _served_by(self, lane: Lane) -> tuple[Urgency, ...]:
+        """While every dispatch worker is being replaced, the study lane stands in."""
+        if lane is Lane.STUDY and not self._ready(Lane.DISPATCH):
+            return (Urgency.STORED, *_SERVES[lane])
+        return _SERVES[lane]
+
+    def _ready(self, lane: Lane) -> int:
+        return sum(each is lane and not worker.loss for worker, each in self._lane_of.items())
 
     def _offer(self, worker: Worker) -> None:
         worker.prepare()
         lane = self._lane_of[worker]
-        for urgency in _SERVES[lane]:
+        for urgency in self._served_by(lane):
             if queue := self._queues[urgency]:
                 ticket = queue.popleft()
                 self._grant(ticket, worker)

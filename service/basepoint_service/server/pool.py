@@ -6,7 +6,7 @@ import time
 from functools import partial
 
 from basepoint_service.control.refusal import Code, Refusal
-from basepoint_service.server.jobs import Fault, Interrupted, Job, Outcome, Result
+from basepoint_service.server.jobs import Cold, Fault, Interrupted, Job, Outcome, Result
 from basepoint_service.server.lanes import Lane, Lanes, Ticket, Urgency
 from basepoint_service.server.logs import event, log
 from basepoint_service.server.metrics import Metrics
@@ -19,7 +19,7 @@ HEAVY_BYTES = 2**18
 _PATIENCE_S = (10.0, 120.0)
 """A job is hung once it is past its time limit by half of the call's time, within these bounds."""
 _FAILED_STARTS = 3
-"""After this many in a row, a server gives up starting, and calls give up waiting for a lane."""
+"""After this many in a row for each worker, a server gives up starting and calls stop waiting."""
 
 
 class Pool:
@@ -31,7 +31,7 @@ class Pool:
         """Why the pool could not start."""
         self._solvers = b""
         self._has_started = False
-        self._failed_starts = 0
+        self._failed_starts = dict.fromkeys(Lane, 0)
         self._compiled, self._closing = threading.Event(), threading.Event()
         places = [lane for lane, size in self.sizes.items() for _ in range(size)]
         self._keepers = [
@@ -40,7 +40,6 @@ class Pool:
         ]
 
     def start(self) -> None:
-        log.info("warming up. If the kernels have to be compiled, that takes a minute or more")
         for keeper in self._keepers:
             keeper.start()
 
@@ -51,10 +50,10 @@ class Pool:
             keeper.join()
 
     def is_ready(self) -> bool:
-        """At first every worker must be warm. After that, one dispatch worker is enough."""
+        """At first every worker must be warm. After that, any one of them can dispatch."""
         if not self._has_started:
             self._has_started = all(self.lanes.ready(lane) == n for lane, n in self.sizes.items())
-        return self._has_started and self.lanes.ready(Lane.DISPATCH) > 0
+        return self._has_started and any(map(self.lanes.ready, Lane))
 
     def list_solvers(self) -> bytes:
         self._require_started()
@@ -85,7 +84,7 @@ class Pool:
         self.lanes.request(ticket, is_retry)
         try:
             while ticket.worker is None:
-                if self._failed_starts >= _FAILED_STARTS:
+                if self._is_failing(ticket.urgency.lane):
                     raise Refusal(Code.UNAVAILABLE, "workers are failing to start: see the log")
                 rpc.sleep(1.0)
             rpc.on_cancel = partial(self.lanes.interrupt, ticket)
@@ -120,44 +119,51 @@ class Pool:
             raise Refusal(Code.UNAVAILABLE, "the server's workers are still warming up: try again")
 
     def _keep(self, lane: Lane, is_first: bool) -> None:
-        """Keep one place filled. The first worker compiles, and the rest load what it compiled."""
-        if not is_first:
-            self._compiled.wait()
+        """Keep one place filled. Only the first worker compiles: the rest wait, and then load."""
         while not self._closing.is_set():
             try:
-                fault = self._run_worker(lane)
+                hitch = self._run_worker(lane, may_compile=is_first or self._compiled.is_set())
             except OSError as error:
-                fault = Fault(f"cannot start a process: {error}")
-            if fault and not self._closing.is_set():
-                event(logging.ERROR, "a worker failed to start", {"traceback": fault.traceback})
-                self._failed_starts += 1
-                if self._failed_starts >= _FAILED_STARTS and not self._has_started:
-                    self.failure = fault.traceback.splitlines()[-1]
-                self._closing.wait(min(0.1 * self._failed_starts**2, 5.0))
+                hitch = Fault(f"cannot start a process: {error}")
+            if isinstance(hitch, Cold):
+                self._compiled.wait()
+            elif hitch is not None and not self._closing.is_set():
+                event(logging.ERROR, "a worker failed to start", {"traceback": hitch.traceback})
+                self._failed_starts[lane] += 1
+                if self._is_failing(lane) and not self._has_started:
+                    self.failure = hitch.traceback.splitlines()[-1]
+                self._closing.wait(min(0.1 * self._failed_starts[lane] ** 2, 5.0))
 
-    def _run_worker(self, lane: Lane) -> Fault | None:
+    def _is_failing(self, lane: Lane) -> bool:
+        return self._failed_starts[lane] >= _FAILED_STARTS * self.sizes[lane]
+
+    def _run_worker(self, lane: Lane, may_compile: bool) -> Cold | Fault | None:
         """One worker's whole life. Returns what kept it from starting, if anything did."""
         worker = Worker(self._settings.study_nice if lane is Lane.STUDY else 0)
-        limit_bytes = self._settings.worker_memory_bytes
         try:
-            greeting = worker.wait_until_warm(self._closing)
-            if isinstance(greeting, Fault):
+            greeting = worker.greeting(self._closing)
+            if isinstance(greeting, Cold) and may_compile:
+                log.info("compiling the solvers. This happens once, and takes a minute or more")
+                greeting = worker.greeting(self._closing)
+            if not isinstance(greeting, bytes):
                 return greeting
-            _, memory_bytes = worker.inspect()
-            was_compiling = not self._compiled.is_set()
+            self._solvers = greeting
             self._compiled.set()
-            if memory_bytes > limit_bytes:
-                needed = f"a warm worker needs {memory_bytes >> 20} MiB: raise --worker-memory-mib"
-                return None if was_compiling else Fault(needed)
-            self._solvers, self._failed_starts = greeting, 0
-            event(logging.INFO, "worker ready", {"lane": lane, "pid": worker.pid})
-            self.lanes.add(worker, lane)
-            worker.supervise(limit_bytes, self._closing)
-            self.lanes.remove(worker)
+            _, memory_bytes = worker.inspect()
+            if memory_bytes > self._settings.worker_memory_bytes:
+                return Fault(f"a worker needs {memory_bytes >> 20} MiB: raise --worker-memory-mib")
+            self._employ(worker, lane)
+            return None
         finally:
             worker.kill()
+
+    def _employ(self, worker: Worker, lane: Lane) -> None:
+        self._failed_starts[lane] = 0
+        facts = {"lane": lane, "pid": worker.pid}
+        event(logging.INFO, "worker ready", facts)
+        self.lanes.add(worker, lane)
+        worker.supervise(self._settings.worker_memory_bytes, self._closing)
+        self.lanes.remove(worker)
         if worker.loss and not self._closing.is_set():
             self._metrics.count_restart(worker.loss)
-            facts = {"lane": lane, "pid": worker.pid, "reason": worker.loss}
-            event(logging.WARNING, "replacing a worker", facts)
-        return None
+            event(logging.WARNING, "replacing a worker", facts | {"reason": worker.loss})

@@ -17,7 +17,7 @@ from basepoint_service.server.rpc import LONGEST_ID, Rpc
 from basepoint_service.server.stored_plants import StoredPlants, existing
 from basepoint_service.store.records import Head, StoredDispatch, UnknownOutcomeError
 
-_LONGEST_DEFAULT_LIMIT_S = {"dispatch": 1.0, "front": 30.0, "schedule": 30.0}
+_LONGEST_DEFAULT_LIMIT_S = {"dispatch": 1.0, "front": 10.0, "schedule": 10.0}
 """No solver takes longer than this unless it is asked to. It only serves to tell a hung worker."""
 _REPLY_SHARE, _LONGEST_REPLY_S = 0.05, 0.5
 """The part of a call's time that is kept from the worker, for storing and replying."""

@@ -4,8 +4,10 @@ import traceback
 from collections.abc import Callable, Iterable
 
 from google.protobuf.message import DecodeError
+from numba.core import event
 
 from basepoint.v1.dispatch_pb2 import DispatchRequest
+from basepoint.v1.front_pb2 import ParetoFrontRequest, ParetoFrontResponse
 from basepoint.v1.plant_pb2 import Plant as PlantMessage
 from basepoint.v1.registry_pb2 import PlantState
 from basepoint.v1.schedule_pb2 import ScheduleRequest, ScheduleResponse
@@ -13,6 +15,7 @@ from basepoint.v1.solution_pb2 import Solution
 from basepoint_service.control.call import Call
 from basepoint_service.control.decode_plant import decode_plant
 from basepoint_service.control.dispatch import dispatch
+from basepoint_service.control.front import pareto_front
 from basepoint_service.control.list_solvers import list_solvers
 from basepoint_service.control.refusal import Code, Refusal
 from basepoint_service.control.schedule import schedule
@@ -27,9 +30,23 @@ _inline_plants = SizedCache[Plant](most_bytes=2**19, most_entries=8)
 """Kept apart, so that studies cannot push out a plant that is being dispatched."""
 
 
-def get_ready() -> bytes:
+class _BeforeCompiling:
+    """A listener for the events of numba, which calls `notify`."""
+
+    def __init__(self, action: Callable[[], None]) -> None:
+        self._action: Callable[[], None] | None = action
+
+    def notify(self, _event: object) -> None:
+        if action := self._action:
+            self._action = None
+            action()
+
+
+def get_ready(before_compiling: Callable[[], None]) -> bytes:
     """Compile or load every kernel. Returns the reply to ListSolvers."""
-    warm_up()
+    event.Listener.register(_BeforeCompiling)
+    with event.install_listener("numba:compile", _BeforeCompiling(before_compiling)):
+        warm_up()
     return list_solvers().SerializeToString()
 
 
@@ -73,6 +90,12 @@ def _dispatch(job: Job, call: Call) -> Outcome:
     )
 
 
+def _front(job: Job, call: Call) -> Outcome:
+    request = ParetoFrontRequest.FromString(job.request)
+    response = pareto_front(request, call)
+    return _study(request, response, response.points)
+
+
 def _schedule(job: Job, call: Call) -> Outcome:
     request = ScheduleRequest.FromString(job.request)
     response = schedule(request, call)
@@ -80,7 +103,9 @@ def _schedule(job: Job, call: Call) -> Outcome:
 
 
 def _study(
-    request: ScheduleRequest, response: ScheduleResponse, solutions: Iterable[Solution]
+    request: ParetoFrontRequest | ScheduleRequest,
+    response: ParetoFrontResponse | ScheduleResponse,
+    solutions: Iterable[Solution],
 ) -> Outcome:
     return Outcome(
         response.SerializeToString(),
@@ -95,4 +120,9 @@ def _check_plant(job: Job, call: Call) -> Outcome:
     return Outcome(b"")
 
 
-_TASKS = {"dispatch": _dispatch, "schedule": _schedule, "check_plant": _check_plant}
+_TASKS = {
+    "dispatch": _dispatch,
+    "front": _front,
+    "schedule": _schedule,
+    "check_plant": _check_plant,
+}

@@ -13,7 +13,7 @@ from multiprocessing import Pipe
 from pathlib import Path
 from typing import BinaryIO
 
-from basepoint_service.server.jobs import CARRY_ON, MAKE_WAY, STOP, Fault, Job, Result
+from basepoint_service.server.jobs import CARRY_ON, MAKE_WAY, STOP, Cold, Fault, Job, Result
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
@@ -62,13 +62,13 @@ class Worker:
             )
         self.pid = self._process.pid
 
-    def wait_until_warm(self, closing: threading.Event) -> bytes | Fault:
-        """The reply to ListSolvers, or else why the worker did not start."""
+    def greeting(self, closing: threading.Event) -> bytes | Cold | Fault:
+        """Once it is warm, the reply to ListSolvers. After `Cold` there is another greeting."""
         try:
             while not self._pipe.poll(_INSPECT_EVERY_S):
                 if closing.is_set():
                     return Fault("the server is stopping")
-            greeting: bytes | Fault = self._pipe.recv()
+            greeting: bytes | Cold | Fault = self._pipe.recv()
         except (EOFError, OSError):
             return Fault(f"the process ended with status {self._process.wait()}")
         return greeting

@@ -12,7 +12,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from basepoint_service.server.jobs import MAKE_WAY, STOP, Fault, Interrupted
+from basepoint_service.server.jobs import MAKE_WAY, STOP, Cold, Fault, Interrupted
 
 _FINISH_RATHER_THAN_MAKE_WAY_S = 0.005
 _PR_SET_PDEATHSIG = 1
@@ -40,7 +40,7 @@ def main(pipe_fd: int, flag_fd: int, nice: int, server_pid: int) -> None:
     try:
         from basepoint_service.server import tasks
 
-        solvers = tasks.get_ready()
+        solvers = tasks.get_ready(lambda: pipe.send(Cold()))
     except Exception:
         pipe.send(Fault(traceback.format_exc()))
         return
