@@ -34,6 +34,8 @@ _STYLE: dict[Any, Any] = {
     "text.color": INK,
     "figure.titlesize": 13,
     "figure.titleweight": "bold",
+    "figure.constrained_layout.h_pad": 0.07,
+    "figure.constrained_layout.w_pad": 0.07,
     "axes.titlesize": 10.5,
     "axes.titlelocation": "left",
     "axes.labelcolor": INK,

@@ -84,7 +84,8 @@ def _draw_with_slopes(figure: "Figure", solution: Solution, curves: Curves) -> N
     for i, (unit, (above, below)) in enumerate(zip(curves.units, grid.T, strict=True)):
         _draw_unit(above, solution, curves, i)
         _draw_ranges(below, solution, unit, i)
-        below.plot(unit.outputs_mw, unit.slopes, color=INK, linewidth=1.3)
+        colour = GREY if unit.slope_at_setpoint is None else INK
+        below.plot(unit.outputs_mw, unit.slopes, color=colour, linewidth=1.3)
         if unit.slope_at_setpoint is not None:
             _mark(below, [solution.setpoints[i].mw], [unit.slope_at_setpoint])
         below.set_xlabel("Output (MW)")
@@ -110,7 +111,7 @@ def _draw_ranges(axes: "Axes", solution: Solution, unit: UnitCurve, i: int) -> N
     setpoint = solution.setpoints[i]
     if unit.value_at_setpoint is not None:
         low, high = setpoint.reach_min_mw, setpoint.reach_max_mw
-        axes.axvspan(low, high, color=BLUE, alpha=0.13, linewidth=0, label="Reach")
+        axes.axvspan(low, high, color=BLUE, alpha=0.1, linewidth=0, label="Reach")
     for low, high in unit.zones:
         axes.axvspan(low, high, fc="#FBE3D5", ec=RED, hatch="////", lw=0, label="Prohibited zone")
     if setpoint.HasField("start_mw"):

@@ -28,7 +28,8 @@ _MARKS = {
     STATUS_FEASIBLE: ("Feasible, without a proof", BLUE, "white"),
     STATUS_RELAXED: ("Breaks a constraint", RED, RED),
 }
-_MOST_UNITS = 6
+_UNIT_MARKERS = "os^Dvx"
+_MOST_UNITS = len(_UNIT_MARKERS)
 
 
 def plot_front(
@@ -39,7 +40,7 @@ def plot_front(
     title = f"{name} against {label(front.pollutant)}: {label(plant.id or 'plant')}"
     emissions = [point.emissions[front.pollutant] for point in front.points]
     across = with_unit(front.pollutant, pollutant_unit(plant, front.pollutant))
-    with picture(path, f"{title} at {demand_mw:,.10g} MW", (11.0, 5.8)) as figure:
+    with picture(path, f"{title} at {demand_mw:,.10g} MW", (11.0, 6.0)) as figure:
         layout = [["front", "units"], ["front", "price"]] if len(emissions) > 1 else [["front"]]
         ratios = [1.45, 1.0][: len(layout[0])]
         panels = figure.subplot_mosaic(layout, sharex=True, width_ratios=ratios)  # type: ignore[arg-type]
@@ -47,6 +48,8 @@ def plot_front(
         if len(emissions) > 1:
             _draw_units(panels["units"], front, emissions)
             _draw_abatement(panels["price"], front, emissions, plant)
+        handles, names = panels["front"].get_legend_handles_labels()
+        figure.legend(handles, names, loc="outside lower center", ncols=len(names))
         for key, axes in panels.items():
             axes.set_xlabel("" if key == "units" else across)
             axes.locator_params(axis="x", nbins=6)
@@ -67,10 +70,9 @@ def _draw_points(axes: "Axes", front: ParetoFrontResponse, emissions: list[float
     axes.set_ylabel(with_unit(*fuel_quantity(front.points[0])))
     axes.set_title("The front" if front.complete else "The front, cut short by its time limit")
     if len(costs) > 1:
-        axes.margins(0.07, 0.1)
+        axes.margins(0.09, 0.1)
         _shade_dominated(axes, emissions, costs)
-        _annotate(axes, front.best_compromise, emissions, costs)
-    axes.legend(loc="upper right")
+        _annotate(axes, front, emissions, costs)
 
 
 def _shade_dominated(axes: "Axes", emissions: list[float], costs: list[float]) -> None:
@@ -88,12 +90,16 @@ def _shade_dominated(axes: "Axes", emissions: list[float], costs: list[float]) -
     axes.set(xlim=(left, right), ylim=(bottom, top))
 
 
-def _annotate(axes: "Axes", best: int, emissions: list[float], costs: list[float]) -> None:
+def _annotate(
+    axes: "Axes", front: ParetoFrontResponse, emissions: list[float], costs: list[float]
+) -> None:
+    best, fuel = front.best_compromise, fuel_quantity(front.points[0])[0].lower()
+
     def against_cheapest(k: int) -> str:
         if min(costs[0], emissions[0]) <= 0:
             return ""
         less, more = 100 * (1 - emissions[k] / emissions[0]), 100 * (costs[k] / costs[0] - 1)
-        return f"\n{less:.3g}% less for {more:.3g}% more"
+        return f"\n{less:.3g}% less {label(front.pollutant, 12)} for {more:.3g}% more {fuel}"
 
     def write(text: str, k: int, offset: tuple[int, int], align: str, level: str) -> None:
         at = (emissions[k], costs[k])
@@ -110,9 +116,12 @@ def _draw_units(axes: "Axes", front: ParetoFrontResponse, emissions: list[float]
     ids = [setpoint.unit_id for setpoint in front.points[0].setpoints]
     paths = [[point.setpoints[i].mw for point in front.points] for i in range(len(ids))]
     by_travel = sorted(range(len(ids)), key=lambda i: min(paths[i]) - max(paths[i]))
-    for i, colour in zip(sorted(by_travel[:_MOST_UNITS]), PALETTE, strict=False):
+    size = 0.85 * _size(front)
+    for i, colour, marker in zip(
+        sorted(by_travel[:_MOST_UNITS]), PALETTE, _UNIT_MARKERS, strict=False
+    ):
         axes.plot(
-            emissions, paths[i], "o", ms=_size(front) * 0.65, c=colour, label=label(ids[i], 12)
+            emissions, paths[i], marker, ms=size, c=colour, mfc="none", label=label(ids[i], 12)
         )
     some = f" of the {_MOST_UNITS} units that move most" if len(ids) > _MOST_UNITS else ""
     axes.set(title=f"Setpoints{some}", ylabel="Output (MW)")

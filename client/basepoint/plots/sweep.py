@@ -29,7 +29,7 @@ def plot_sweep(
         (title, unit, values)
         for title, unit, values in (
             (
-                f"Money saved against equal shares in {hours_per_year:,.10g} hours at each demand",
+                f"Money saved against equal shares in a year of {hours_per_year:,.10g} h",
                 "currency/year",
                 [row.cost_saved_per_year for row in rows],
             ),
@@ -48,7 +48,7 @@ def plot_sweep(
             known = [math.nan if value is None else value for value in values]
             axes.plot(demands, known, "o-", ms=3 if len(rows) <= 60 else 0, color=GREEN)
             axes.fill_between(demands, known, color=GREEN, alpha=0.12, linewidth=0)
-            blank = " (blank where they are not feasible)" if None in values else ""
+            blank = ", where they are feasible" if None in values else ""
             axes.set(title=title + blank, ylabel=unit)
         for axes in panels:
             group_thousands(axes.xaxis)
