@@ -65,6 +65,8 @@ class _Tracer:
         self.problem, self.pollutant, self.most, self.options = problem, pollutant, most, options
         self.archive = Archive()
         self.weight = 0.0
+        self.settled: set[Point] = set()
+        """Points that the solver has finished with, though without a proof."""
         self.has_doubt = False
         """Whether a solve ran out of time, so that what looks like a gap may not be one."""
 
@@ -112,15 +114,22 @@ class _Tracer:
             self._break_tie(point, share_s)
 
     def prove(self, points: list[Point]) -> bool:
-        """Give points that were cut short at least twice as long. False if there is none to try."""
+        """Solve each unproven point again under its own emissions, for at least twice as long.
+
+        False if none is left that this could help.
+        """
         unproven = [p for p in points if not self.options.proves(p.cost, p.lower_bound)]
         tried = False
         for done, point in enumerate(unproven):
             left_s = self.options.deadline - time.monotonic()
-            if point.cut_short_after_s is not None and 2 * point.cut_short_after_s < left_s:
-                share_s = max(left_s / (len(unproven) - done), 2 * point.cut_short_after_s)
-                self._solve(point.highest_cap, self.options.relative_gap, share_s)
-                tried = True
+            least_s = point.cut_short_after_s or 0.0
+            if point in self.settled or 2 * least_s >= left_s or self.options.is_cancelled():
+                continue
+            share_s = max(left_s / (len(unproven) - done), 2 * least_s)
+            self._solve(point.emission, self.options.relative_gap, share_s)
+            if point.cut_short_after_s is None:
+                self.settled.add(point)
+            tried = True
         return tried
 
     def _break_tie(self, point: Point, share_s: float) -> None:
@@ -137,8 +146,11 @@ class _Tracer:
             self.archive.add(found)
 
     def _solve(self, cap: float, gap: float, share_s: float) -> Point:
-        """The cheapest point under a cap. One that passes it by the solver's tolerance is given
-        a bound of its own."""
+        """The cheapest point under a cap.
+
+        The cap's bound does not speak of a point that passes it within the solver's tolerance, so
+        such a point is given one of its own.
+        """
         point = self._solve_once(cap, gap, share_s)
         if point.emission > cap + _ROUNDING * abs(cap):
             self._solve_once(point.emission, gap, share_s, keep=point)
