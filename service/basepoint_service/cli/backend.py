@@ -36,6 +36,8 @@ class Backend(Protocol):
 
     def pareto_front(self, request: ParetoFrontRequest) -> ParetoFrontResponse: ...
 
+    def schedule(self, request: ScheduleRequest) -> ScheduleResponse: ...
+
 
 class RemoteBackend:
     """`source` is a stored plant's id, or a plant to send with each call as a study."""

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from basepoint import DEFAULT_ADDRESS, Client, Tls
+from basepoint import DEFAULT_ADDRESS, AsyncClient, Client, Tls
 from basepoint_service.cli.errors import CommandError
 from basepoint_service.cli.values import seconds
 
@@ -67,16 +67,21 @@ class Connection:
     ] = None
 
     def client(self) -> Client:
-        """Without `server` it calls the default address. Any TLS option turns TLS on."""
+        return Client(**self._arguments())
+
+    def async_client(self) -> AsyncClient:
+        return AsyncClient(**self._arguments())
+
+    def _arguments(self) -> dict[str, Any]:
+        """Without `server` a client calls the default address. Any TLS option turns TLS on."""
         tls = Tls(self.ca_cert, self.client_cert, self.client_key, self.server_name)
-        patience: dict[str, Any] = {} if self.timeout is None else {"timeout_s": self.timeout}
-        return Client(
-            DEFAULT_ADDRESS if self.server is None else self.server,
-            token=self._token(),
-            tls=tls if self.tls or tls != Tls() else None,
-            insecure=self.insecure,
-            **patience,
-        )
+        return {
+            "address": DEFAULT_ADDRESS if self.server is None else self.server,
+            "token": self._token(),
+            "tls": tls if self.tls or tls != Tls() else None,
+            "insecure": self.insecure,
+            **({} if self.timeout is None else {"timeout_s": self.timeout}),
+        }
 
     def _token(self) -> str | None:
         if self.token_file is None:

@@ -107,5 +107,5 @@ def _what_was_stored(target: Target, store: bool, response: DispatchResponse) ->
     server = target.connection.server
     if store:
         return f"Stored on {server} as revision {response.revision} of {target.plant}."
-    kind = f"A dry run from revision {response.revision}" if target.is_stored else "A study"
+    kind = "A dry run" if target.is_stored else "A study"
     return f"{kind} on {server}: nothing was stored."

@@ -11,11 +11,15 @@ from basepoint.v1.dispatch_pb2 import DispatchRequest, DispatchResponse
 from basepoint.v1.front_pb2 import ParetoFrontRequest, ParetoFrontResponse
 from basepoint.v1.plant_pb2 import Plant
 from basepoint.v1.registry_pb2 import PlantState
+from basepoint.v1.schedule_pb2 import ScheduleRequest, ScheduleResponse
 from basepoint_service.cli.compiling import compile_notice
 from basepoint_service.control.call import Call
 from basepoint_service.control.decode_plant import decode_plant
+from basepoint_service.control.equal_shares import equal_shares
 from basepoint_service.control.options import decode_options
 from basepoint_service.control.pose import pose
+from basepoint_service.control.schedule_horizon import pose_horizon
+from basepoint_service.model.checker import Checked
 
 Result = TypeVar("Result")
 
@@ -42,13 +46,25 @@ class LocalBackend:
         solver, _ = decode_options(request.solver, self.call(state))
         from basepoint_service.control.dispatch import dispatch
 
-        return self._run(lambda: dispatch(request, self.call(state)), solver.warm_up)
+        warm_ups = [solver.warm_up, *([_warm_up_schedule] if request.forecast_mw else [])]
+        return self._run(lambda: dispatch(request, self.call(state)), *warm_ups)
 
     def pareto_front(self, request: ParetoFrontRequest) -> ParetoFrontResponse:
         from basepoint_service.control.front import decode_front, pareto_front
 
         solver = decode_front(request, self.call()).solver
         return self._run(lambda: pareto_front(request, self.call()), solver.warm_up)
+
+    def schedule(self, request: ScheduleRequest) -> ScheduleResponse:
+        pose_horizon(request, self.call())
+        solver, _ = decode_options(request.solver, self.call())
+        from basepoint_service.control.schedule import schedule
+
+        return self._run(lambda: schedule(request, self.call()), solver.warm_up, _warm_up_schedule)
+
+    def equal_shares(self, request: DispatchRequest) -> Checked | None:
+        """What savings are measured against. None where equal shares break a constraint."""
+        return equal_shares(pose(request, self.call()).problem)
 
     def _run(self, answer: Callable[[], Result], *warm_ups: Callable[[], None]) -> Result:
         """Compiling must not use up a time limit. So an answer that had to compile more than was
@@ -61,3 +77,9 @@ class LocalBackend:
             notice.pause()
             result = answer()
             return answer() if notice.pause() else result
+
+
+def _warm_up_schedule() -> None:
+    from basepoint_service.solvers.schedule import warm_up
+
+    warm_up()

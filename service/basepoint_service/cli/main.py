@@ -29,6 +29,7 @@ _COMMANDS: dict[str, str] = {
     "replay": "history:replay",
     "store": "store:app",
     # Setting up
+    "demo": "demo:demo",
     "compile": "compile:compile_kernels",
 }
 """Each command's `module:attribute` in this package: a function, or a Typer of subcommands."""

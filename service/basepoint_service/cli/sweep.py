@@ -109,16 +109,14 @@ def _rows(
     backend: Backend, request: DispatchRequest, demands: list[float], hours_per_year: float
 ) -> list[SweepRow]:
     from basepoint_service.cli.local import LocalBackend
-    from basepoint_service.control.equal_shares import equal_shares
-    from basepoint_service.control.pose import pose
 
-    call, rows = LocalBackend(backend.plant).call(), []
+    here, rows = LocalBackend(backend.plant), []
     with progress("Dispatching", len(demands)) as advance:
         for demand_mw in demands:
             request.demand_mw = demand_mw
             solution = backend.dispatch(request).solution
             heat = cost = None
-            if equal := equal_shares(pose(request, call).problem):
+            if equal := here.equal_shares(request):
                 heat = _saved(equal.heat_gj_per_hour, solution, "heat_gj_per_hour")
                 cost = _saved(equal.cost_per_hour, solution, "cost_per_hour")
             yearly = None if cost is None else cost * hours_per_year
