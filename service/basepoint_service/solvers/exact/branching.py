@@ -5,6 +5,7 @@ import math
 from basepoint_service.solvers.compiled import inlined_kernel, inner_kernel
 from basepoint_service.solvers.curves import Record
 from basepoint_service.solvers.exact.layout import NONE, Fleet, Search, Tree
+from basepoint_service.solvers.exact.likeness import swap_pays
 from basepoint_service.solvers.exact.ranges import Range, is_empty, range_of, set_range, trimmed
 from basepoint_service.solvers.exact.tree import add_node, push, record_change
 from basepoint_service.solvers.exact.unit_minimum import tilt_of
@@ -72,21 +73,52 @@ def add_child(s: Search, tree: Tree, parent: int, i: int, half: Range, is_upper:
     """
     fleet, state = s.fleet, s.state[0]
     first_change, leader = state.change_count, fleet.units[i]
+    led = _affordable_part(s, i, half)
+    _move_kin(s, tree, i, led, half.low if is_upper else half.high, is_upper)
     while i != NONE:
         unit = fleet.units[i]
-        whole = range_of(unit)
-        new = _follow(whole, half, unit.root_first - leader.root_first, is_upper)
-        if not is_empty(new) and new != whole:
-            set_range(fleet, unit, new)
-            new = _affordable(s, i)
-            set_range(fleet, unit, whole)
-        if is_empty(new):
-            state.change_count = first_change
-            return NONE
-        if new != whole:
+        new = _follow(range_of(unit), half, unit.root_first - leader.root_first, is_upper)
+        if new != range_of(unit):
+            new = led if unit.root_first == leader.root_first else _affordable_part(s, i, new)
+            if is_empty(new):
+                state.change_count = first_change
+                return NONE
             record_change(state, tree, i, new)
         i = unit.twin_before if is_upper else unit.twin_after
     return add_node(s, tree, parent, first_change)
+
+
+@inner_kernel
+def _move_kin(s: Search, tree: Tree, leader: int, led: Range, mw: float, is_upper: bool) -> None:
+    """Bring to the leader's side of `mw` each of its kin that would gain by swapping sides."""
+    fleet, i = s.fleet, leader
+    while fleet.units[i].kin_before != NONE:
+        i = fleet.units[i].kin_before
+    while i != NONE and not is_empty(led):
+        unit = fleet.units[i]
+        if i != leader and unit.low < mw < unit.high:
+            k = unit.first
+            while fleet.pieces[k].high < mw:
+                k += 1
+            lower, upper = Range(unit.first, k, unit.low, mw), Range(k, unit.last, mw, unit.high)
+            apart = _affordable_part(s, i, lower if is_upper else upper)
+            if not is_empty(apart) and swap_pays(fleet, led, apart):
+                beside = _affordable_part(s, i, upper if is_upper else lower)
+                if not is_empty(beside):
+                    record_change(s.state[0], tree, i, beside)
+        i = unit.kin_after
+
+
+@inner_kernel
+def _affordable_part(s: Search, i: int, part: Range) -> Range:
+    if is_empty(part):
+        return part
+    unit = s.fleet.units[i]
+    whole = range_of(unit)
+    set_range(s.fleet, unit, part)
+    kept = _affordable(s, i)
+    set_range(s.fleet, unit, whole)
+    return kept
 
 
 @inlined_kernel

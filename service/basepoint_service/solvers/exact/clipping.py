@@ -1,21 +1,17 @@
-"""A call's own pieces: the plant's, clipped to each unit's reach, and the scales of its rows."""
+"""A call's own pieces: the plant's, clipped to each unit's reach."""
 
-import math
-
-from basepoint_service.solvers.compiled import inlined_kernel, inner_kernel, kernel
+from basepoint_service.solvers.compiled import inlined_kernel, inner_kernel
 from basepoint_service.solvers.curves import NO_CURVE, Floats, Record
-from basepoint_service.solvers.exact.layout import NONE, ROUNDING, Fleet, Search, Tree
-from basepoint_service.solvers.exact.losses import expand_losses
+from basepoint_service.solvers.exact.layout import NONE, Fleet
 from basepoint_service.solvers.exact.pieces import Pieces
 from basepoint_service.solvers.exact.shapes import fit
-from basepoint_service.solvers.exact.tree import add_node
 
 # The columns of `stretches`, which lists the units' reach in order. Along a stretch, the unit's
 # part of the reserve row is intercept + rise * P.
 UNIT, LOW, HIGH, INTERCEPT, RISE = range(5)
 
 
-@kernel
+@inner_kernel
 def clip_pieces(plant: Pieces, stretches: Floats, pinned: Floats, fleet: Fleet) -> bool:
     """Fill in the fleet's pieces. False if they have too little room.
 
@@ -44,7 +40,6 @@ def clip_pieces(plant: Pieces, stretches: Floats, pinned: Floats, fleet: Fleet) 
         unit.root_last, start = count - 1, end
         unit.first, unit.last = unit.root_first, unit.root_last
         unit.low, unit.high = fleet.pieces[unit.first].low, fleet.pieces[unit.last].high
-        unit.seen_at = unit.twin_before = unit.twin_after = NONE
     return True
 
 
@@ -89,62 +84,3 @@ def _finish_piece(
         if r >= columns or is_cut:
             fit(fleet.curves[shape.curve], shape, low, high)
         fleet.shapes[k, r] = shape
-
-
-@kernel
-def begin_search(s: Search, tree: Tree) -> None:
-    """Find the rows' scales and first prices, and open the root."""
-    state, rows = s.state[0], s.fleet.rows
-    _measure_rows(s)
-    span, state.ceiling = 0.0, abs(state.offset) + 1
-    for row in rows:
-        weight = _finite_size(row.least_price), _finite_size(row.most_price)
-        span += max(weight) * row.span
-        state.ceiling += 2 * max(weight) * row.size
-    for row in rows:
-        row.usual_price = (span if span > 0 else 1.0) / row.span
-        row.best_price = min(max(0.0, row.least_price), row.most_price)
-    if math.isinf(rows[-1].most_price):
-        rows[-1].best_price = rows[-1].usual_price
-    state.incumbent = state.closed_bound = math.inf
-    state.cutoff, state.bound, state.node = state.ceiling, -math.inf, NONE
-    expand_losses(s)
-    state.next_node = add_node(s, tree, NONE, 0)
-
-
-@inlined_kernel
-def _finite_size(price: float) -> float:
-    return 0.0 if math.isinf(price) else abs(price)
-
-
-@inner_kernel
-def _measure_rows(s: Search) -> None:
-    """Also anchors the losses at equal shares of the units' ranges."""
-    fleet, balance = s.fleet, s.fleet.rows[-1]
-    least_mw = 0.0
-    for i in range(len(fleet.units)):
-        unit = fleet.units[i]
-        for r in range(len(fleet.rows) - 1):
-            size, least, most = 0.0, math.inf, -math.inf
-            for shape in fleet.shapes[unit.first : unit.last + 1, r]:
-                size = max(size, shape.size)
-                least = min(least, shape.low_value, shape.high_value)
-                most = max(most, shape.low_value, shape.high_value)
-            fleet.rows[r].size += size
-            fleet.rows[r].span += most - least
-        far_mw = 0.0
-        for piece in fleet.pieces[unit.first : unit.last + 1]:
-            far_mw = max(far_mw, abs(piece.low), abs(piece.high))
-        balance.size += far_mw * (1 + abs(unit.b0))
-        balance.size += far_mw**2 * (abs(unit.least_curl) + abs(unit.most_curl))
-        balance.span += abs(unit.high - unit.low)
-        least_mw += unit.low
-    balance.size += abs(s.state[0].b00)
-    share = min(max((-balance.limit - least_mw) / max(balance.span, 1e-9), 0.0), 1.0)
-    for unit in fleet.units:
-        unit.anchor = unit.low + share * (unit.high - unit.low)
-    for row in fleet.rows:
-        row.size += abs(row.limit)
-        row.span = max(row.span, 1e-9 * row.size) if row.size > 0 else 1.0
-        # The caller gives the most that may be allowed. Less will usually do.
-        row.tolerance = min(row.tolerance, max(8 * ROUNDING * row.size, row.tolerance / 200))

@@ -1,8 +1,7 @@
-"""Writes a problem as rows, and lays out the arrays in which the kernels search it."""
+"""Writes a problem as rows, and as the plain arrays that the kernels read."""
 
 import math
-from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +9,10 @@ import numpy as np
 from basepoint_service.model.checker import TOLERANCE_MW, emission_tolerance
 from basepoint_service.model.problem import Mode, Offer, Problem, Quantity
 from basepoint_service.solvers.curves import Floats
-from basepoint_service.solvers.exact import layout
-from basepoint_service.solvers.exact.clipping import begin_search, clip_pieces
-from basepoint_service.solvers.exact.layout import Fleet, Search, Tree
-from basepoint_service.solvers.exact.losses import curls_of
+from basepoint_service.solvers.exact.likeness import candidates_of
+from basepoint_service.solvers.exact.losses import terms_of
+from basepoint_service.solvers.exact.opening import Inputs
 from basepoint_service.solvers.exact.pieces import pieces_of
-from basepoint_service.solvers.exact.shapes import SHAPE
-from basepoint_service.solvers.exact.twins import twin_chains
-
-_MOST_COUPLED_UNITS = 160
-_NO_MATRIX = np.empty((0, 0))
 
 
 class Row(NamedTuple):
@@ -53,87 +46,37 @@ def rows_of(problem: Problem) -> Rows:
     )
 
 
-def lay_out(
-    problem: Problem, rows: Rows, relative_gap: float, absolute_gap: float
-) -> tuple[Search, Tree]:
-    """A search that is ready to take its root."""
-    fleet = _fleet(problem, rows)
-    count, size, losses = len(fleet.units), len(fleet.rows), problem.losses
-    b = _NO_MATRIX if losses is None or losses.b is None else np.ascontiguousarray(losses.b)
-    state = np.zeros(1, layout.STATE)
-    scalars = state[0]
-    scalars["relative_gap"], scalars["absolute_gap"] = relative_gap, absolute_gap
-    # A priced pollutant's row is its emissions less its cap, and the cap is paid for too.
-    scalars["offset"] = sum([row.least_price * row.limit for row in rows.emissions.values()])
-    if losses is not None:
-        scalars["b00"], fleet.units["b0"] = losses.b00_mw, losses.b0
-        if losses.b is not None:
-            fleet.units["least_curl"], fleet.units["most_curl"] = curls_of(losses, b)
-    slots, coupled = layout.FIRST_PLANE + 6 * size - 4, min(len(b), _MOST_COUPLED_UNITS)
-    search = Search(
-        fleet,
-        b,
-        state,
-        np.empty((slots, count), layout.POINT),
-        np.empty((slots, size)),
-        np.empty(size, np.int64),
-        np.empty(size),
-        np.empty((size + 1, 2 * size)),
-        np.empty(count, np.int64),
-        np.empty((count, 2 * size + 1)),
-        np.empty((coupled, coupled + size)),
-    )
-    tree = new_tree(512, 2048 + 6 * count, size)
-    begin_search(search, tree)
-    return search, tree
-
-
-def new_tree(nodes: int, changes: int, rows: int) -> Tree:
-    return Tree(
-        np.empty(nodes, layout.NODE),
-        np.empty((nodes, rows)),
-        np.empty(changes, layout.CHANGE),
-        np.empty(nodes, np.int64),
-    )
-
-
-def _fleet(problem: Problem, rows: Rows) -> Fleet:
-    pollutants = tuple(rows.emissions)
+def inputs_of(problem: Problem, rows: Rows, relative_gap: float, absolute_gap: float) -> Inputs:
+    pollutants, losses = tuple(rows.emissions), problem.losses
     by_heat = problem.objective.quantity is Quantity.HEAT
-    plant = pieces_of(problem.plant, by_heat, pollutants)
-    stretches = _stretches(problem.offers, rows.reserve is not None)
-    pinned = np.array(list(_pinned_parts(problem, by_heat, pollutants)), np.float64, ndmin=2)
-    table = np.array(list(_row_records(rows)), layout.ROW)
-    room = len(plant.ends) + 2 * len(stretches)
-    while True:
-        shape = (room, len(table) - 1)
-        fleet = Fleet(
-            plant.curves,
-            np.zeros(len(problem.offers), layout.UNIT),
-            np.empty(room, layout.PIECE),
-            np.empty(shape, SHAPE),
-            np.empty(shape, SHAPE),
-            table,
-            np.empty(layout.DEEPEST_HALVING, layout.STRETCH),
-        )
-        if clip_pieces(plant, stretches, pinned if pinned.size else _NO_MATRIX, fleet):
-            break
-        room *= 2
-    if pairs := [pair for chain in twin_chains(problem) for pair in pairwise(chain)]:
-        earlier, later = np.array(pairs).T
-        fleet.units["twin_after"][earlier], fleet.units["twin_before"][later] = later, earlier
-    return fleet
+    return Inputs(
+        pieces_of(problem.plant, by_heat, pollutants),
+        candidates_of(problem.plant),
+        _stretches(problem.offers, rows.reserve is not None),
+        _pinned(problem, by_heat, pollutants),
+        _row_table(rows),
+        terms_of(losses)[1],
+        float(losses.b00_mw) if losses else 0.0,
+        # A priced pollutant's row is its emissions less its cap, and the cap is paid for too.
+        sum([row.least_price * row.limit for row in rows.emissions.values()], 0.0),
+        float(relative_gap),
+        float(absolute_gap),
+    )
 
 
-def _row_records(rows: Rows) -> Iterator[tuple[float, ...]]:
+def _table(figures: list[float], columns: int) -> Floats:
+    return np.array(figures, np.float64).reshape(-1, columns)
+
+
+def _row_table(rows: Rows) -> Floats:
     """Reserve and balance are negated, so that every row is broken from above."""
-    blank = (0,) * (len(layout.ROW.names or ()) - 4)
-    yield (0.0, rows.fuel_price, rows.fuel_price, 0.0, *blank)
+    figures = [0.0, rows.fuel_price, rows.fuel_price, 0.0]
     for row in rows.emissions.values():
-        yield (*row, emission_tolerance(row.limit) / 2, *blank)
+        figures += *row, emission_tolerance(row.limit) / 2
     for negated in (rows.reserve, rows.balance):
         if negated is not None:
-            yield (-negated.limit, *negated[1:], TOLERANCE_MW / 4, *blank)
+            figures += -negated.limit, negated.least_price, negated.most_price, TOLERANCE_MW / 4
+    return _table(figures, 4)
 
 
 def _stretches(offers: tuple[Offer, ...], with_reserve: bool) -> Floats:
@@ -149,20 +92,19 @@ def _stretches(offers: tuple[Offer, ...], with_reserve: bool) -> Floats:
                 figures += i, low, min(high, knee), -offer.most_reserve_mw, 0.0
             if knee < high:
                 figures += i, max(low, knee), high, -offer.ceiling_mw, 1.0
-    return np.array(figures, np.float64).reshape(-1, 5)
+    return _table(figures, 5)
 
 
-def _pinned_parts(
-    problem: Problem, by_heat: bool, pollutants: tuple[str, ...]
-) -> Iterator[list[float]]:
+def _pinned(problem: Problem, by_heat: bool, pollutants: tuple[str, ...]) -> Floats:
+    figures: list[float] = []
     for i, offer in enumerate(problem.offers):
-        if not offer.is_pinned:
-            continue
         if offer.mode is Mode.OFFLINE:
-            yield [i] + [0.0] * (1 + len(pollutants))
-            continue
-        unit, mw = problem.plant.units[i], offer.reach[0][0]
-        fuel = unit.fuel_at(mw, by_heat)
-        factor = 1.0 if by_heat or fuel.cost_factor is None else fuel.cost_factor
-        emitted = {each.pollutant: each.curve.value(mw) for each in unit.emissions}
-        yield [i, factor * fuel.curve.value(mw), *(emitted.get(name, 0.0) for name in pollutants)]
+            figures += [i] + [0.0] * (1 + len(pollutants))
+        elif offer.is_pinned:
+            unit, mw = problem.plant.units[i], offer.reach[0][0]
+            fuel = unit.fuel_at(mw, by_heat)
+            factor = 1.0 if by_heat or fuel.cost_factor is None else fuel.cost_factor
+            emitted = {each.pollutant: each.curve.value(mw) for each in unit.emissions}
+            figures += i, factor * fuel.curve.value(mw)
+            figures += [emitted.get(name, 0.0) for name in pollutants]
+    return _table(figures, 2 + len(pollutants))

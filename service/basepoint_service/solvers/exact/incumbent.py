@@ -21,6 +21,7 @@ from basepoint_service.solvers.exact.layout import (
     Search,
 )
 from basepoint_service.solvers.exact.newton import polish, restore
+from basepoint_service.solvers.exact.reference import by_reference
 
 
 @inner_kernel
@@ -50,8 +51,9 @@ def keep_if_best(s: Search, slot: int, value: float) -> bool:
 
 
 @kernel
-def try_start(s: Search, outputs_mw: Floats) -> None:
+def try_start(search: Search, outputs_mw: Floats) -> None:
     """Offer a dispatch from outside, as it is."""
+    s = by_reference(search)
     for i in range(len(outputs_mw)):
         unit = s.fleet.units[i]
         place(s.fleet, s.points[TRIAL, i], unit.root_first, unit.root_last, outputs_mw[i])

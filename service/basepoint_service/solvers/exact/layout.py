@@ -48,9 +48,11 @@ UNIT = np.dtype(
         ("root_first", "i8"),
         ("root_last", "i8"),
         ("seen_at", "i8"),  # The last node that set its range while being loaded.
-        # Among units that are alike in everything, no twin runs above the one before it.
+        # Its neighbours in a chain of twins and in one of kin: see `likeness`.
         ("twin_before", "i8"),
         ("twin_after", "i8"),
+        ("kin_before", "i8"),
+        ("kin_after", "i8"),
         # Losses are expanded about `anchor`, where their slope is `anchor_loss`. Their quadratic
         # part lies between the sums of `least_curl` and of `most_curl` times (P - anchor)^2.
         ("b0", "f8"),

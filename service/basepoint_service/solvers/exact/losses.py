@@ -14,23 +14,33 @@ from basepoint_service.solvers.curves import Floats
 from basepoint_service.solvers.exact.layout import MIXTURE, Search
 from basepoint_service.solvers.exact.linear import add
 
-_CURLS: WeakKeyDictionary[Losses, tuple[Floats, Floats]] = WeakKeyDictionary()
+_TERMS: WeakKeyDictionary[Losses, tuple[Floats, Floats]] = WeakKeyDictionary()
+_EMPTY = np.empty((0, 0))
 
 
-def curls_of(losses: Losses, b: Floats) -> tuple[Floats, Floats]:
+def terms_of(losses: Losses | None) -> tuple[Floats, Floats]:
+    """B, and each unit's b0, least curl and most curl. Either is empty where it has no part."""
+    if losses is None:
+        return _EMPTY, _EMPTY
+    if losses not in _TERMS:
+        b = _EMPTY if losses.b is None else np.array(losses.b, order="C")
+        curls = _curls(b) if len(b) else (np.zeros(len(losses.b0)),) * 2
+        _TERMS[losses] = b, np.column_stack((losses.b0, *curls))
+    return _TERMS[losses]
+
+
+def _curls(b: Floats) -> tuple[Floats, Floats]:
     """Diagonals L and M for which B - L and M - B are both positive semidefinite.
 
     They are the extreme eigenvalues of B, times its own diagonal where B is definite, or else
     times the identity.
     """
-    if losses not in _CURLS:
-        scale = np.diag(b).copy()
-        extremes = _extreme_eigenvalues(b, scale) if scale.min() > 0 else (0.0, 0.0)
-        if extremes[0] <= 0:
-            scale = np.ones(len(b))
-            extremes = _extreme_eigenvalues(b, scale)
-        _CURLS[losses] = extremes[0] * scale, extremes[1] * scale
-    return _CURLS[losses]
+    scale = np.diag(b)
+    extremes = _extreme_eigenvalues(b, scale) if scale.min() > 1e-9 * np.abs(b).max() else (0, 0)
+    if extremes[0] <= 0:
+        scale = np.ones(len(b))
+        extremes = _extreme_eigenvalues(b, scale)
+    return extremes[0] * scale, extremes[1] * scale
 
 
 def _extreme_eigenvalues(b: Floats, scale: Floats) -> tuple[float, float]:

@@ -44,23 +44,24 @@ def mix(s: Search) -> None:
 
 @inner_kernel
 def _find_errors(s: Search) -> None:
-    """A row that the mean breaks counts even where it has no price yet."""
+    """An error in one row counts a little even where another row's hides it, or it has no price."""
     fleet, rows = s.fleet, s.fleet.rows
     for i in range(len(fleet.units)):
         unit, mean = fleet.units[i], s.points[MIXTURE, i]
         unit.error = 0.0
         if unit.below_piece == unit.above_piece and unit.below == unit.above:
             continue
-        priced = unpriced = 0.0
+        net = hidden = 0.0
         for r in range(len(rows)):
-            excess = _excess_of_mean(s, i, r)
-            priced += rows[r].best_price * excess
-            if r < len(rows) - 1 and is_broken(rows[r], s.residuals[MIXTURE, r]):
-                unpriced += rows[r].usual_price * max(excess, 0.0) / 100
+            row, excess = rows[r], _excess_of_mean(s, i, r)
+            net += row.best_price * excess
+            hidden += max(row.best_price * excess, 0.0)
+            if is_broken(row, s.residuals[MIXTURE, r]):
+                hidden += row.usual_price * (abs(excess) if r == len(rows) - 1 else max(excess, 0))
         astray_mw = abs(mean.floor - mean.mw)
         if astray_mw > 0:
-            priced = abs(priced) + astray_mw * (rows[-1].usual_price + abs(rows[-1].best_price))
-        unit.error = max(priced, unpriced)
+            net = abs(net) + astray_mw * (rows[-1].usual_price + abs(rows[-1].best_price))
+        unit.error = max(net, hidden / 100)
 
 
 @inner_kernel

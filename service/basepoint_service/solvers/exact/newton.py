@@ -8,7 +8,7 @@ import math
 
 from basepoint_service.solvers.compiled import inlined_kernel, inner_kernel
 from basepoint_service.solvers.curves import Record
-from basepoint_service.solvers.exact.dispatches import copy, measure, objective
+from basepoint_service.solvers.exact.dispatches import copy, is_broken, measure, objective
 from basepoint_service.solvers.exact.layout import NEWTON, NONE, POLISHED, Fleet, Search
 from basepoint_service.solvers.exact.linear import eliminate
 from basepoint_service.solvers.exact.shapes import derivatives
@@ -23,12 +23,15 @@ _MOST_STEPS = 24
 @inner_kernel
 def restore(s: Search, slot: int) -> bool:
     """Make a measured dispatch feasible, if its free units can."""
-    _begin(s)
+    rows = s.fleet.rows
+    for row in rows:
+        row.is_active = math.isinf(row.least_price)
     for _ in range(_MOST_STEPS // 2):
-        if _hold_broken_rows(s, slot):
-            break
-        count = _free_units(s, slot)
-        if count == 0 or _step(s, slot, count, False) == 0:
+        is_feasible = True
+        for r in range(1, len(rows)):
+            if is_broken(rows[r], s.residuals[slot, r]):
+                rows[r].is_active, is_feasible = True, False
+        if is_feasible or _step(s, slot, _free_units(s, slot), False) == 0:
             break
         measure(s, slot)
     return objective(s, slot) < math.inf
@@ -42,7 +45,9 @@ def polish(s: Search, slot: int) -> float:
     best, noise = objective(s, slot), 0.0
     for row in s.fleet.rows[1:]:
         noise += abs(row.best_price) * row.tolerance
-    _begin(s)
+    for row in s.fleet.rows:
+        row.price = row.best_price
+        row.is_active = row.least_price < row.price < row.most_price
     count = _free_units(s, NEWTON)
     for _ in range(_MOST_STEPS):
         moved = _step(s, NEWTON, count, True) if count else 0.0
@@ -59,13 +64,6 @@ def polish(s: Search, slot: int) -> float:
                 break
             count = freed
     return best
-
-
-@inlined_kernel
-def _begin(s: Search) -> None:
-    for row in s.fleet.rows:
-        row.price = row.best_price
-        row.is_active = row.least_price < row.price < row.most_price
 
 
 @inner_kernel

@@ -90,6 +90,11 @@ def highest_crossing(s: Search) -> float:
         row = rows[r]
         move = min(max(-matrix[size, size + r] / row.span, -row.radius), row.radius)
         row.price = min(max(row.best_price + move, row.least_price), row.most_price)
+        # On a wall, rounding must not leave a slack row with a trace of a price.
+        if is_in_basis(s, _wall(r, True)):
+            row.price = min(row.best_price + row.radius, row.most_price)
+        elif is_in_basis(s, _wall(r, False)):
+            row.price = max(row.best_price - row.radius, row.least_price)
     return rise
 
 

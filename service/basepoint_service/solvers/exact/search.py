@@ -3,6 +3,7 @@
 import math
 
 from basepoint_service.solvers.compiled import inner_kernel, kernel
+from basepoint_service.solvers.curves import Record
 from basepoint_service.solvers.exact.bound import aim, ascend, begin_ascent, worthwhile
 from basepoint_service.solvers.exact.branching import branch
 from basepoint_service.solvers.exact.dispatches import measure
@@ -10,6 +11,7 @@ from basepoint_service.solvers.exact.incumbent import try_dispatch
 from basepoint_service.solvers.exact.layout import INCUMBENT, MIXTURE, NONE, Search, Tree
 from basepoint_service.solvers.exact.losses import coupling_error, expand_losses, move_anchors
 from basepoint_service.solvers.exact.mixture import fill, mix
+from basepoint_service.solvers.exact.reference import by_reference
 from basepoint_service.solvers.exact.tree import load_node, pop
 
 FINISHED, PAUSED, NEEDS_ROOM = range(3)
@@ -18,14 +20,18 @@ _ROUNDS_AT_ROOT, _ROUNDS_BELOW_ROOT = 40, 10
 
 
 @kernel
-def run(s: Search, tree: Tree, work: int) -> tuple[int, float, float]:
-    """Search on for about `work` more. Returns why it stopped, the incumbent and the bound."""
+def run(search: Search, nodes: Tree, work: int) -> tuple[int, float, float, int]:
+    """Search on for about `work` more.
+
+    Returns why it stopped, the incumbent, the bound on the whole problem and the nodes so far.
+    """
+    s, tree = by_reference(search), by_reference(nodes)
     state = s.state[0]
     end, outcome = state.work + work, PAUSED
     while state.work < end:
         if state.node == NONE:
             has_room = state.node_count + 3 <= len(tree.nodes)
-            if not has_room or state.change_count + 3 * len(s.fleet.units) > len(tree.changes):
+            if not has_room or state.change_count + 5 * len(s.fleet.units) > len(tree.changes):
                 outcome = NEEDS_ROOM
                 break
             if not _take_node(s, tree):
@@ -33,18 +39,20 @@ def run(s: Search, tree: Tree, work: int) -> tuple[int, float, float]:
                 break
         if ascend(s) and _settle(s, tree):
             state.node = NONE
-    bound = state.closed_bound
+    return outcome, state.incumbent, _proven_bound(state, tree), state.solved_nodes
+
+
+@inner_kernel
+def _proven_bound(state: Record, tree: Tree) -> float:
+    """The least bound of all nodes, closed or open. What was trimmed is above the incumbent."""
+    bound: float = state.closed_bound
     if state.node != NONE:
         bound = min(bound, state.bound)
     if state.next_node != NONE:
         bound = min(bound, tree.nodes[state.next_node].bound)
     if state.queue_length:
         bound = min(bound, tree.nodes[tree.queue[0]].bound)
-    return (
-        outcome,
-        state.incumbent,
-        min(bound if bound < state.ceiling else math.inf, state.incumbent),
-    )
+    return float(min(bound if bound < state.ceiling else math.inf, state.incumbent))
 
 
 @inner_kernel
@@ -100,7 +108,7 @@ def _price_of_coupling(s: Search) -> float:
 def _begin_round(s: Search, improved: bool) -> bool:
     """Move the anchor, if what the expansion of losses misses is worth it."""
     state, units = s.state[0], s.fleet.units
-    measure(s, MIXTURE)
+    measure(s, MIXTURE)  # For its incremental losses, which a trial has overwritten.
     missed = 0.0
     for i in range(len(units)):
         missed += coupling_error(s, i)

@@ -97,8 +97,9 @@ def minimise_unit(fleet: Fleet, unit: Record, tilt: Tilt, point: Record) -> floa
     """Put the unit's best output and its floor in `point`, and return the value there."""
     best = deepest = math.inf
     best_mw, best_piece = 0.0, 0
+    pieces, shapes, rows = fleet.pieces, fleet.shapes, fleet.rows
     for k in range(unit.first, unit.last + 1):
-        p = profile_of(fleet.pieces[k], fleet.shapes[k], fleet.rows, tilt)
+        p = profile_of(pieces[k], shapes[k], rows, tilt)
         if p.low_value < best:
             best, best_mw, best_piece = p.low_value, p.low, k
         if p.high_value < best:
