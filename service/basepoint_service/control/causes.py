@@ -9,7 +9,7 @@ from basepoint_service.control.margins import edge_holds, room
 from basepoint_service.control.outcome import Outcome
 from basepoint_service.control.place import listed
 from basepoint_service.control.pose import Posed
-from basepoint_service.control.prices import binding_caps
+from basepoint_service.control.row_prices import binding_caps
 from basepoint_service.model.checker import TOLERANCE_MW, Violation
 from basepoint_service.model.plant import Plant, Unit
 from basepoint_service.model.problem import RESERVE_MINUTES, Mode, Offer

@@ -39,16 +39,19 @@ class Outcome(NamedTuple):
         return self._replace(notes=(*self.notes, note))
 
 
-def vet(problem: Problem, answer: Answer, solver: str = EXACT) -> Outcome:
+def vet(
+    problem: Problem, answer: Answer, solver: str = EXACT, checked: Checked | None = None
+) -> Outcome:
     """Raises an INTERNAL `Refusal` unless the setpoints are safe to send.
 
     A bound that the checked objective contradicts is dropped, so it can prove nothing.
+    `checked` is the checker's result for this problem and answer, if the caller has it already.
     """
     outputs_mw = answer.outputs_mw
     if outputs_mw is None or len(outputs_mw) != len(problem.offers):
         raise solver_fault(solver, "gave no setpoints")
     try:
-        checked = check(problem, outputs_mw)
+        checked = checked or check(problem, outputs_mw)
     except (NotFiniteError, OverflowError):
         raise solver_fault(solver, "gave a number that is not finite") from None
     if (unit_id := _off_reach(problem, outputs_mw, checked)) is not None:

@@ -10,11 +10,10 @@ from basepoint_service.control.equal_shares import equal_shares
 from basepoint_service.control.margins import Margin, margin
 from basepoint_service.control.outcome import Outcome
 from basepoint_service.control.pose import Posed
-from basepoint_service.control.prices import (
-    Prices,
+from basepoint_service.control.prices import Prices, plain_prices
+from basepoint_service.control.row_prices import (
     at_reserve_knee,
     binding_caps,
-    plain_prices,
     prices_under_rows,
     reserve_binds,
 )
@@ -29,11 +28,13 @@ def encode_solution(
     options: Options,
     stands_alone: bool = True,
     into: Solution | None = None,
+    with_saving: bool = True,
 ) -> Solution:
     """The status follows from the checker's findings and the bound, and from nothing else.
 
     A period of a longer plan does not stand alone, and has no prices, participation factors or
-    saving. `into` is an empty message to fill, which spares a copy.
+    saving. `into` is an empty message to fill, which spares a copy. Without `with_saving`, the
+    saving is left to a caller that has many dispatches to measure against the same equal shares.
     """
     problem, checked = posed.problem, outcome.checked
     solution = Solution() if into is None else into
@@ -60,7 +61,7 @@ def encode_solution(
             is_proven = options.proves(checked.objective, outcome.lower_bound)
             prices = plain_prices(problem, margins, delivered, is_proven)
         _encode_prices(solution, prices)
-        if equal := equal_shares(problem):
+        if with_saving and (equal := equal_shares(problem)):
             solution.equal_share_saving = equal.objective - checked.objective
     _encode_setpoints(solution, posed, checked, margins, delivered, prices.participation)
     return solution
