@@ -16,6 +16,8 @@ _COMMANDS: dict[str, str] = {
     "front": "front:front",
     "sweep": "sweep:sweep",
     # Planning
+    "schedule": "schedule:schedule",
+    "simulate": "simulate:simulate",
     # Comparing solvers
     # Bringing a plant in
     "import": "import_plant:import_plant",

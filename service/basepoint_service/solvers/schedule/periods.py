@@ -15,6 +15,7 @@ from basepoint_service.solvers.schedule.model import Model
 from basepoint_service.solvers.schedule.reach import Horizon, Reach, within
 
 _ROLLING_GAP = 1e-4
+_ROLLING_SHARE = 0.15
 
 
 def share_of(options: Options, share: float) -> Options:
@@ -29,35 +30,51 @@ def alone(problem: Problem, reach: Reach, model: Model, t: int, options: Options
 
 
 def roll(
-    horizon: Horizon, reach: Reach, model: Model, first: Floats | None, options: Options
-) -> Floats:
-    """Dispatch the periods one after another, giving way where that is needed.
+    horizon: Horizon, reach: Reach, model: Model, outputs: Floats, first: int, options: Options
+) -> int:
+    """Dispatch the periods from `first` in turn, into `outputs`, until one cannot be met.
 
-    It always ends with a path that keeps to `reach` and to every ramp. While the periods can be
-    met it keeps within the model's boxes, which know something of the demands ahead.
+    It keeps within the model's boxes, which know something of the demands ahead. Returns how many
+    periods of the horizon then have outputs.
     """
-    outputs, is_met = np.zeros(model.blocks.shape), True
-    quick = replace(options, relative_gap=max(options.relative_gap, _ROLLING_GAP))
-    for t, problem in enumerate(horizon):
-        sets = [each[t] for each in reach]
-        if t > 0:
-            lows = (outputs[t - 1] - model.blocks["fall"][t]).tolist()
-            highs = (outputs[t - 1] + model.blocks["rise"][t]).tolist()
-            sets = [_ramped(*each) for each in zip(sets, lows, highs, strict=True)]
-        if t == 0 and first is not None:
-            outputs[t] = first
-            continue
+    for t in range(first, len(horizon)):
         if options.is_out_of_time():
-            outputs[t] = _spread(problem, sets)
+            return t
+        sets = _boxed(_after(reach, model, outputs, t), model, t)
+        found = exact.solve(_narrowed(horizon[t], sets), _quick(options, len(horizon) - t))
+        if found.outputs_mw is None:
+            return t
+        outputs[t] = found.outputs_mw
+    return len(horizon)
+
+
+def roll_on(
+    horizon: Horizon, reach: Reach, model: Model, outputs: Floats, first: int, options: Options
+) -> None:
+    """Dispatch all the periods from `first`, giving way. It ends with a path whatever happens."""
+    for t in range(first, len(horizon)):
+        sets = _after(reach, model, outputs, t)
+        if options.is_out_of_time():
+            outputs[t] = _spread(horizon[t], sets)
             continue
-        found, now = None, share_of(quick, 0.4 / (len(horizon) - t))
-        if is_met:
-            found = exact.solve(_narrowed(problem, _boxed(sets, model, t)), now).outputs_mw
-        if found is None:
-            now, is_met = share_of(quick, 0.4 / (len(horizon) - t)), False
-            found = exact.solve(_narrowed(problem, sets), now).outputs_mw
-        outputs[t] = found or give_way.closest(_narrowed(problem, sets), now).outputs_mw
-    return outputs
+        problem, quick = _narrowed(horizon[t], sets), _quick(options, len(horizon) - t)
+        found = exact.solve(problem, quick).outputs_mw
+        outputs[t] = found or give_way.closest(problem, quick).outputs_mw
+
+
+def _quick(options: Options, periods_left: int) -> Options:
+    loose = replace(options, relative_gap=max(options.relative_gap, _ROLLING_GAP))
+    return share_of(loose, _ROLLING_SHARE / periods_left)
+
+
+def _after(reach: Reach, model: Model, outputs: Floats, t: int) -> list[Intervals]:
+    """What each unit can reach in period `t` from its output in the period before."""
+    sets = [each[t] for each in reach]
+    if t == 0:
+        return sets
+    lows = (outputs[t - 1] - model.blocks["fall"][t]).tolist()
+    highs = (outputs[t - 1] + model.blocks["rise"][t]).tolist()
+    return [_ramped(*each) for each in zip(sets, lows, highs, strict=True)]
 
 
 def _ramped(outputs: Intervals, low: float, high: float) -> Intervals:

@@ -1,16 +1,19 @@
 """The steps of solving a horizon."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from basepoint_service.solvers.curves import Floats
 from basepoint_service.solvers.interface import Options
 from basepoint_service.solvers.schedule.giving_way import closest, eased
 from basepoint_service.solvers.schedule.model import Incumbent, build_model
-from basepoint_service.solvers.schedule.periods import roll
+from basepoint_service.solvers.schedule.periods import roll, roll_on, share_of
 from basepoint_service.solvers.schedule.reach import Horizon, Reach, reach_of
-from basepoint_service.solvers.schedule.search import Search
+from basepoint_service.solvers.schedule.search import LARGE_BLOCKS, Search
+from basepoint_service.solvers.schedule.tree import Tree
 
 
 class Plan(NamedTuple):
@@ -33,19 +36,36 @@ def solve(horizon: Horizon, options: Options, first_mw: list[float] | None = Non
     `first_mw` is a dispatch of the first period. That period then meets its rows as well as this
     dispatch does, whatever comes of the later ones.
     """
-    first = None if first_mw is None else np.array(first_mw, dtype=np.float64)
-    if first is not None:
-        horizon = [eased(horizon[0], first), *horizon[1:]]
+    outputs, firm = np.zeros((len(horizon), len(horizon[0].offers))), 0
+    if first_mw is not None:
+        outputs[0], firm = first_mw, 1
+        horizon = [eased(horizon[0], outputs[0]), *horizon[1:]]
     reach, ran_out = reach_of(horizon), False
-    model = build_model(horizon, reach).tightened()
-    best = Incumbent(model, roll(horizon, reach, model, first, options))
+    best = _first_schedule(horizon, reach, outputs, firm, options)
     if best.value == math.inf:
-        firm = 0 if first is None else 1
         outputs, reach, is_proven_infeasible = closest(horizon, reach, best.outputs, firm, options)
         asked, horizon = horizon, [eased(*each) for each in zip(horizon, outputs, strict=True)]
         ran_out = not is_proven_infeasible and list(asked) != horizon
+        if options.is_out_of_time():
+            return Plan(outputs.tolist(), None, reach, ran_out)
         best = Incumbent(build_model(horizon, reach).tightened(), outputs)
     search = Search(horizon, reach, best, options)
     search.run()
     bound = search.bound if math.isfinite(search.bound) else None
     return Plan(best.outputs.tolist(), bound, reach, ran_out)
+
+
+def _first_schedule(
+    horizon: Horizon, reach: Reach, outputs: Floats, firm: int, options: Options
+) -> Incumbent:
+    """From rolling dispatch, or else from the relaxation. Failing both, a path that gives way."""
+    model = build_model(horizon, reach).tightened()
+    done = roll(horizon, reach, model, outputs, firm, options)
+    if done < len(horizon) and model.blocks.size <= LARGE_BLOCKS and not options.is_out_of_time():
+        guess = np.vstack([outputs[:done], model.blocks["low"][done:]])
+        best = Incumbent(model, guess)
+        Tree(best, guess, -math.inf, replace(share_of(options, 0.3), relative_gap=1e-3)).step()
+        if best.value < math.inf:
+            return best
+    roll_on(horizon, reach, model, outputs, done, options)
+    return Incumbent(model, outputs)

@@ -23,7 +23,8 @@ from basepoint_service.solvers.schedule.windows import Windows
 _TURN = 0.1
 """Work, in about seconds."""
 _SMALL_BLOCKS = 60
-_LARGE_BLOCKS = 3000
+LARGE_BLOCKS = 3000
+"""Beyond this, a linear programme of the whole horizon is not the first thing to try."""
 
 
 class Search:
@@ -40,7 +41,7 @@ class Search:
         """Improve the incumbent and the bound until they meet, or time runs out."""
         branching, annealing = self._windows.steps(), self._anneal_and_climb()
         size = self._best.model.blocks.size
-        if size > _LARGE_BLOCKS:
+        if size > LARGE_BLOCKS:
             self._spend(annealing, _TURN)
         credit, owed = _TURN + 2e-4 * size, 0.0
         while not self._is_over() and (credit > -math.inf or owed > -math.inf):
@@ -86,7 +87,7 @@ class Search:
     def _first_multipliers(self) -> Floats:
         """Those of the whole horizon's linear programme, or else the average cost of a MW."""
         best = self._best
-        if best.model.blocks.size <= _LARGE_BLOCKS:
+        if best.model.blocks.size <= LARGE_BLOCKS:
             tree = Tree(best, best.outputs, -math.inf, self._options)
             tree.step()
             if tree.multipliers:
