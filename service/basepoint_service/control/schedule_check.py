@@ -13,11 +13,12 @@ from basepoint_service.control.pose import Posed
 from basepoint_service.control.solution import relative_gap
 from basepoint_service.model.checker import TOLERANCE_MW
 from basepoint_service.model.intervals import Intervals, clipped, nearest
+from basepoint_service.model.plant import Unit
 from basepoint_service.model.problem import Mode, Offer, Problem
 from basepoint_service.solvers.interface import Answer, Options
 from basepoint_service.solvers.registry import EXACT
 from basepoint_service.solvers.schedule import Plan
-from basepoint_service.solvers.schedule.reach import offer_from
+from basepoint_service.solvers.schedule.reach import offer_from, within
 
 _BOUND_ROUNDING = 1e-8
 
@@ -70,9 +71,19 @@ def _after(last: Period, problem: Problem) -> Posed:
             sources.append(solution_pb2.START_SOURCE_NONE)
         else:
             sources.append(solution_pb2.START_SOURCE_CARRIED)
-            offer = offer_from(unit, offer, problem.interval_min, last.outcome.outputs_mw[index])
+            offer = _from(unit, offer, problem.interval_min, last.outcome.outputs_mw[index])
         offers.append(offer)
     return last.posed._replace(problem=replace(problem, offers=tuple(offers)), sources=sources)
+
+
+def _from(unit: Unit, offer: Offer, interval_min: float, start_mw: float) -> Offer:
+    """A plan may end a full ramp on a zone's edge, which rounding must not put out of reach."""
+    offer = offer_from(unit, offer, interval_min, start_mw)
+    if offer.mode is Mode.FIXED or len(offer.allowed) < 2:
+        return offer
+    low = start_mw - offer.ramp_down_mw_per_min * interval_min
+    high = start_mw + offer.ramp_up_mw_per_min * interval_min
+    return offer._replace(reach=within(offer.allowed, low, high, TOLERANCE_MW) or offer.reach)
 
 
 def _with_crossings(posed: Posed, planned: list[Intervals]) -> Posed:

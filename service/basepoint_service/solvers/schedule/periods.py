@@ -12,7 +12,7 @@ from basepoint_service.solvers import exact, give_way
 from basepoint_service.solvers.curves import Floats
 from basepoint_service.solvers.interface import Answer, Options
 from basepoint_service.solvers.schedule.model import Model
-from basepoint_service.solvers.schedule.reach import Horizon, Reach, within
+from basepoint_service.solvers.schedule.reach import RAMP_ROUNDING_MW, Horizon, Reach, within
 
 _ROLLING_GAP = 1e-4
 _ROLLING_SHARE = 0.15
@@ -78,7 +78,7 @@ def _after(reach: Reach, model: Model, outputs: Floats, t: int) -> list[Interval
 
 
 def _ramped(outputs: Intervals, low: float, high: float) -> Intervals:
-    if not (found := within(outputs, low, high)):
+    if not (found := within(outputs, low, high, RAMP_ROUNDING_MW)):
         edge = nearest(outputs, (low + high) / 2)
         return ((edge, edge),)
     return found

@@ -43,13 +43,13 @@ def ramps_mw(horizon: Horizon, period: int, unit: int) -> tuple[float, float]:
     return offer.ramp_down_mw_per_min * minutes, offer.ramp_up_mw_per_min * minutes
 
 
-def within(outputs: Intervals, low: float, high: float) -> Intervals:
+def within(outputs: Intervals, low: float, high: float, slack_mw: float = ROUNDING_MW) -> Intervals:
     """The part of a set from `low` to `high`, with any edge that only rounding leaves out."""
     return tuple(
         [
             (max(a, min(low, b)), min(b, max(high, a)))
             for a, b in outputs
-            if a <= high + ROUNDING_MW and b >= low - ROUNDING_MW
+            if a <= high + slack_mw and b >= low - slack_mw
         ]
     )
 
@@ -93,6 +93,7 @@ def reachable(horizon: Horizon, unit: int, crossings: Collection[Crossing]) -> l
         fall, rise = ramps_mw(horizon, period, unit)
         if period in entries:
             after, heading = entered(horizon, sets, entries[period]), entries[period].heading
+            sets[-1] = _near_side(before, entries[period])
         elif offer.mode is Mode.OFFLINE or horizon[period - 1].offers[unit].mode is Mode.OFFLINE:
             after, heading = offer.reach, 0
         elif before == offer.allowed:
@@ -120,11 +121,15 @@ def entered(horizon: Horizon, sets: list[Intervals], crossing: Crossing) -> Inte
         before: Intervals = () if offer.start_mw is None else ((offer.start_mw, offer.start_mw),)
     else:
         before = () if horizon[period - 1].offers[unit].mode is Mode.OFFLINE else sets[period - 1]
-    before = clipped(before, *sorted((edge_mw, -heading * math.inf)))
+    before = _near_side(before, crossing)
     after = _onward(horizon[period], unit, before, heading) if before else ()
     if not after or heading * (after[0][0] - edge_mw) <= 0 or _step(after, 0, 0, offer.allowed):
         return ()
     return after
+
+
+def _near_side(outputs: Intervals, crossing: Crossing) -> Intervals:
+    return clipped(outputs, *sorted((crossing.edge_mw, -crossing.heading * math.inf)))
 
 
 def _step(outputs: Intervals, fall: float, rise: float, into: Intervals) -> Intervals:

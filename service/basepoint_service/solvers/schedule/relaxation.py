@@ -6,6 +6,7 @@ exceeded at a price, so the programme always has a solution.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from basepoint_service.solvers.schedule.terms import OBJECTIVE, SHORT, SURPLUS, 
 
 _MOST_ENTRIES = 4_000_000
 """A larger matrix is not attempted. HiGHS needs about 100 bytes for each entry."""
+_MANY_UNITS = 16
 
 
 class Programme(NamedTuple):
@@ -86,6 +88,27 @@ class _Layout:
         self.first_link = prices.size + int(self.binds.sum())
         self.ramp_row = np.full((self.periods + 1, self.units), -1)
         self.ramp_row[1:-1][self.binds] = np.arange(prices.size, self.first_link)
+        self.rebate = np.zeros(self.periods)
+        if programme.is_tangent and self.units >= _MANY_UNITS and prices[:, OBJECTIVE].any():
+            self.rebate = np.clip(self._merit_prices(), -prices[:, SURPLUS], prices[:, SHORT])
+
+    def _merit_prices(self) -> Floats:
+        """The price at which each period's segments would meet its demand, ramps aside.
+
+        Paying it for every MW changes no solution. But the simplex method then starts beside the
+        optimum, and does not spend seconds on a pivot that passes thousands of segments.
+        """
+        line, blocks = self.lines[OBJECTIVE], self.programme.blocks
+        gain = np.maximum(blocks["gain"].ravel()[line.block], 1e-6)
+        needs = self.programme.limits[:, SURPLUS] - (blocks["gain"] * self.low).sum(axis=1)
+        starts = np.searchsorted(line.block, self.units * np.arange(self.periods + 1))
+        costs, widths, prices = line.slope / gain, line.width * gain, np.zeros(self.periods)
+        for t, (first, end) in enumerate(pairwise(starts)):
+            if end > first:
+                order = first + np.argsort(costs[first:end])
+                last = np.searchsorted(np.cumsum(widths[order])[:-1], needs[t])
+                prices[t] = costs[order[last]]
+        return prices
 
     def _link_row(self, term: int, block: Ints) -> Ints:
         return self.first_link + self.curved.index(term) * self.low.size + block
@@ -104,7 +127,8 @@ class _Layout:
         values[:, 2] = -1.0
         for k, term in enumerate(self.curved):
             rows[:, 3 + k] = self._link_row(term, line.block)
-        return Columns(line.slope * programme.prices[period, OBJECTIVE], line.width, rows, values)
+        cost = line.slope * programme.prices[period, OBJECTIVE] - self.rebate[period] * values[:, 0]
+        return Columns(cost, line.width, rows, values)
 
     def _curved_term(self, term: int) -> Columns:
         line = self.lines[term]
@@ -117,7 +141,10 @@ class _Layout:
         rows, values = self.term_row.copy(), np.full(self.term_row.shape, -1.0)
         if self.programme.is_tangent:
             rows[:, SHORT], values[:, SHORT] = rows[:, SURPLUS], 1.0
-        cost = self.programme.prices[:, 1:].ravel()
+        prices = self.programme.prices.copy()
+        prices[:, SHORT] -= self.rebate
+        prices[:, SURPLUS] += self.rebate
+        cost = prices[:, 1:].ravel()
         upper = np.full(len(cost), math.inf)
         return Columns(cost, upper, rows[:, 1:].reshape(-1, 1), values[:, 1:].reshape(-1, 1))
 
@@ -167,6 +194,7 @@ class _Layout:
         prices = self.programme.prices
         rows = -duals[: prices.size].reshape(prices.shape)
         if self.programme.is_tangent:
+            rows[:, SURPLUS] -= self.rebate
             rows[:, SHORT] = -rows[:, SURPLUS]
         rows = np.clip(rows, 0.0, prices)
         rows[:, OBJECTIVE] = prices[:, OBJECTIVE]

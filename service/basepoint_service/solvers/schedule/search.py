@@ -43,7 +43,7 @@ class Search:
         size = self._best.model.blocks.size
         if size > LARGE_BLOCKS:
             self._spend(annealing, _TURN)
-        credit, owed = _TURN + 2e-4 * size, 0.0
+        credit, owed = _TURN + 4e-5 * size, 0.0
         while not self._is_over() and (credit > -math.inf or owed > -math.inf):
             gap = self._best.value - self._windows.bound
             credit = self._spend(branching, credit)
@@ -52,7 +52,7 @@ class Search:
             is_closing = self._best.value - self._windows.bound < 0.9 * gap
             owed = self._spend(annealing, owed + _TURN)
             if is_closing or size <= _SMALL_BLOCKS:
-                credit += 6 * _TURN
+                credit += 6 * _TURN + 4e-5 * size
             else:
                 credit += _TURN * (0.5 if self._windows.bound > self._cell_bound else 0.03)
 

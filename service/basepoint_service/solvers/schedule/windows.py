@@ -58,13 +58,13 @@ class Windows:
             if not pending:
                 return
             before = self._draft.copy()
-            for window in pending[:-1]:
-                yield self._advance(window)
-            work = self._advance(pending[-1])
-            self.bound = max(self.bound, math.fsum(window.bound for window in self._windows))
-            if not np.array_equal(before, self._draft):
-                self._offer_draft()
-            yield work
+            for window in pending:
+                work = self._advance(window)
+                self.bound = max(self.bound, math.fsum([each.bound for each in self._windows]))
+                is_last = window is pending[-1] or self._options.is_out_of_time()
+                if is_last and not np.array_equal(before, self._draft):
+                    self._offer_draft()
+                yield work
 
     def _solve_alone(self, window: _Window, options: Options) -> None:
         t = window.first
