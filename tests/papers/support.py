@@ -17,6 +17,7 @@ from basepoint_service.solvers.interface import Options
 
 METHODS = [name for name in registry.NAMES if name != registry.EXACT]
 _LENGTHS = {"generations": 40, "iterations": 60, "front_iterations": 20, "simplex_every": 20}
+_LENGTHS |= {"patience": 3, "weight_trials": 10}
 
 
 def short(name):

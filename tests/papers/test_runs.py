@@ -151,6 +151,28 @@ def test_repair(seed):
     assert repaired(problem_on([plain, zoned], 115), [100, 10], seed) == [25, 90]
 
 
+def test_an_interrupt_reaches_the_caller():
+    def interrupt():
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        registry.find("de").solve(problem_on("coal4", 1000), Options(is_cancelled=interrupt))
+
+
+def test_warm_methods_compile_nothing_in_a_new_process():
+    script = f"""
+from numba.core import event
+from basepoint_service.solvers import registry
+with event.install_recorder("numba:compile") as compiled:
+    for name in {METHODS}:
+        registry.find(name).warm_up()
+print(compiled.buffer)
+"""
+    for name in METHODS:
+        registry.find(name).warm_up()
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+
+
 def test_exact_is_found_without_loading_any_method():
     script = (
         "import sys; from basepoint_service.solvers import registry; registry.find('');"

@@ -8,8 +8,11 @@ where that loop stops.
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
-from numba import objmode
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from basepoint_service.solvers.compiled import inner_kernel, kernel
 from basepoint_service.solvers.curves import Record
@@ -40,10 +43,31 @@ def _raise_if_out_of_time() -> None:
         raise OutOfTimeError
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _call_back(_typing_context: Any) -> Any:
+    """Call `_raise_if_out_of_time`, and pass on whatever it raises, Ctrl-C included.
+
+    numba's `objmode` does the same, but is compiled afresh in every process.
+    """
+
+    def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        python = context.get_python_api(builder)
+        lock = python.gil_ensure()
+        function = python.unserialize(python.serialize_object(_raise_if_out_of_time))
+        result = python.call_function_objargs(function, ())
+        python.decref(function)
+        python.decref(result)
+        python.gil_release(lock)
+        with builder.if_then(cgutils.is_null(builder, result), likely=False):
+            context.call_conv.return_exc(builder)
+        return context.get_dummy_value()
+
+    return types.void(), generate
+
+
 @kernel
-def read_clock() -> None:
-    with objmode():
-        _raise_if_out_of_time()
+def _read_clock() -> None:
+    _call_back()
 
 
 @inner_kernel
@@ -51,4 +75,4 @@ def spend(tally: Record, work: int) -> None:
     tally.work += work
     if tally.work >= WORK_BETWEEN_READINGS:
         tally.work = 0
-        read_clock()
+        _read_clock()

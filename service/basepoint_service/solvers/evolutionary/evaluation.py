@@ -35,6 +35,7 @@ TALLY = np.dtype(
         ("evaluations", "i8"),
         ("work", "i8"),
         ("best_objective", "f8"),
+        ("least_charged", "f8"),  # Among the candidates whose repaired copies were feasible.
     ],
     align=True,
 )
@@ -70,7 +71,7 @@ class Search(NamedTuple):
 def new_search(space: Space, seed: int) -> Search:
     count = len(space.units)
     tally = np.zeros(1, dtype=TALLY)[0]
-    tally["best_objective"] = math.inf
+    tally["best_objective"] = tally["least_charged"] = math.inf
     return Search(
         space,
         generator(seed),
@@ -88,16 +89,18 @@ def new_search(space: Space, seed: int) -> Search:
 def evaluate(search: Search, outputs_mw: Floats, score: Record) -> None:
     """Score a candidate that lies in its windows, after repair if the run repairs candidates.
 
-    Otherwise it stays as it is. If it beats the best dispatch even when charged for its
-    imbalance, then a copy is repaired, to serve as the result. The method never sees that copy.
+    Otherwise it stays as it is. If it is the best so far even when charged for its imbalance,
+    then a copy is repaired, to serve as the result. The method never sees that copy.
     """
     tally = search.tally
     assess(search, outputs_mw, score, tally.repairs_candidates)
     if not tally.repairs_candidates and not score.is_feasible:
         charged = score.objective + tally.typical_price * abs(score.imbalance_mw)
-        if charged < tally.best_objective and score.excess_mw == 0:
+        if charged < min(tally.best_objective, tally.least_charged) and score.excess_mw == 0:
             copy_outputs(outputs_mw, search.copy_mw)
             assess(search, search.copy_mw, search.copy_score, REPAIR_FIRST)
+            if search.copy_score.is_feasible:
+                tally.least_charged = charged
 
 
 @kernel

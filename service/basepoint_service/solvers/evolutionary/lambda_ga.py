@@ -90,12 +90,11 @@ def _evolve(search: Search, settings: Record, weights: Floats, pool: Pool) -> No
     size, totals, outputs_mw = settings.population, search.space.totals, search.copy_mw
     least = price_limit(search, weights, 0.0, outputs_mw)
     most = price_limit(search, weights, 1.0, outputs_mw)
-    closest_mw = np.inf
+    closest_mw, improved = np.inf, 0
     for child in range(size, 2 * size):
         pool.chromosomes[child] = below(search.rng, 1 << settings.bits)
         pool.chromosomes[child - size], pool.fitness[child - size] = 0, 0.0
-    for _ in range(settings.generations):
-        before_mw = closest_mw
+    for generation in range(settings.generations):
         for child in range(size, 2 * size):
             price = decoded(pool.chromosomes[child], settings.bits, least, most)
             off_mw = abs(load_units(search, weights, price, totals.trend_mw, outputs_mw))
@@ -103,11 +102,12 @@ def _evolve(search: Search, settings: Record, weights: Floats, pool: Pool) -> No
             pool.fitness[child] = fitness(off_mw, totals.demand_mw, settings.fitness_scale)
             displace_weakest(pool, size, child)
             if off_mw < closest_mw:
-                closest_mw = off_mw
+                closest_mw, improved = off_mw, generation
                 copy_outputs(outputs_mw, pool.fittest_mw)
-        if closest_mw < before_mw:
+        if improved == generation:
             assess(search, pool.fittest_mw, search.copy_score, REPAIR_FIRST)
-        if closest_mw <= settings.tolerance * totals.demand_mw:
+        is_balanced = closest_mw <= settings.tolerance * totals.demand_mw
+        if is_balanced or generation - improved >= settings.patience:
             return
         _breed(search.rng, settings, pool)
 
@@ -150,6 +150,7 @@ LAMBDA_GA = method(
         Parameter("bits", 10, 1, 40, "The length of a chromosome", integer=True),
         population_size("population", 20, "Chromosomes"),
         count("generations", 50, "The most generations"),
+        count("patience", 10, "Generations with no fitter chromosome that end the search"),
         share("crossover_rate", 0.9, "The chance that a pair is crossed"),
         share("mutation_rate", 0.1, "The chance that a bit flips"),
         Parameter("fitness_scale", 200, 1e-6, 1e9, "k, which sharpens the fitness"),

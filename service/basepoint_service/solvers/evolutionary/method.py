@@ -11,7 +11,7 @@ from basepoint_service.model.plant import Fuel, Plant, Unit
 from basepoint_service.model.problem import Problem, make_offer
 from basepoint_service.solvers.compiled import kernel
 from basepoint_service.solvers.curves import Record
-from basepoint_service.solvers.evolutionary.clock import OutOfTimeError, limited_by, read_clock
+from basepoint_service.solvers.evolutionary.clock import OutOfTimeError, limited_by
 from basepoint_service.solvers.evolutionary.evaluation import ALLOWED_MW, Search, assess, new_search
 from basepoint_service.solvers.evolutionary.repair import imbalance_mw
 from basepoint_service.solvers.evolutionary.space import (
@@ -70,7 +70,6 @@ def method(
         return trace(problem, options)[0]
 
     def warm_up() -> None:
-        read_clock()
         solve(_small_problem(), Options(deadline=-math.inf))
 
     solver = Solver(name, description, solve, warm_up, parameters, sized_by=sized_by, trace=trace)
