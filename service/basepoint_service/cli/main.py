@@ -19,6 +19,7 @@ _COMMANDS: dict[str, str] = {
     "schedule": "schedule:schedule",
     "simulate": "simulate:simulate",
     # Comparing solvers
+    "compare": "compare:compare",
     # Bringing a plant in
     "import": "import_plant:import_plant",
     "check": "check:check",
