@@ -14,7 +14,7 @@ from benchmarks import papers
 from tests.papers.support import METHODS, problem_on, solved
 from tests.support.cases import ROOT
 
-TIGHT_CAP = "sulphur3 --demand 300 --cap SO2=371.533"
+TIGHT_CAP = "sulphur3 --demand 200 --cap SO2=241.66"  # The least is 241.65.
 HOPELESS = "--solver de --parameter generations=1 --parameter population=4"
 
 

@@ -71,7 +71,7 @@ def test_on_the_largest_plant_the_clock_is_read_at_every_evaluation(name, larges
 @every_method
 def test_a_run_ends_at_its_deadline(name):
     endless = dict.fromkeys(short(name), 10000000)
-    endless |= {"tolerance": 0} if name == "lambda-ga" else {}
+    endless |= {"tolerance": 0, "weight_trials": 1} if name == "lambda-ga" else {}
     problem = problem_on("valve3", 500)
     answer = registry.find(name).solve(problem, Options(deadline=0.0, parameters=endless))
     assert answer.timed_out

@@ -42,7 +42,7 @@ def test_a_method_that_finds_nothing_falls_back_on_exact_and_is_counted(server, 
     solver = {"name": "de", "parameters": {"generations": 1, "population": 4}, "time_limit": AMPLE}
     before = server.metric("basepoint_solver_fallbacks_total", solver="de")
     reply = client.dispatch(
-        put_plant("sulphur3"), 300, solver=solver, emission_caps={"SO2": 371.533}
+        put_plant("sulphur3"), 200, solver=solver, emission_caps={"SO2": 241.66}
     )
     solution = reply.solution
     assert (solution.status, solution.solver) == (STATUS_OPTIMAL, "exact")
