@@ -2,9 +2,11 @@
 
 import traceback
 from collections.abc import Callable, Iterable
+from typing import Any
 
 from google.protobuf.message import DecodeError
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 
 from basepoint.v1.dispatch_pb2 import DispatchRequest
 from basepoint.v1.front_pb2 import ParetoFrontRequest, ParetoFrontResponse
@@ -36,8 +38,9 @@ class _BeforeCompiling:
     def __init__(self, action: Callable[[], None]) -> None:
         self._action: Callable[[], None] | None = action
 
-    def notify(self, _event: object) -> None:
-        if action := self._action:
+    def notify(self, compiling: Any) -> None:
+        """An object-mode block is compiled by every process, and says nothing of the cache."""
+        if (action := self._action) and isinstance(compiling.data["dispatcher"], CPUDispatcher):
             self._action = None
             action()
 
