@@ -9,8 +9,9 @@ from typing import Annotated, NamedTuple
 import typer
 
 from basepoint import Client
+from basepoint.plots.labels import status_word
 from basepoint.v1.history_pb2 import DispatchRecord
-from basepoint.v1.solution_pb2 import Solution, Status
+from basepoint.v1.solution_pb2 import Solution
 from basepoint_service.cli.connection import Connection
 from basepoint_service.cli.output import (
     Cell,
@@ -92,7 +93,7 @@ def _summary(record: DispatchRecord) -> list[Cell]:
     return [
         record.revision,
         record.response.time.ToJsonString(),
-        _status(solution),
+        status_word(solution.status),
         record.request.demand_mw,
         solution.imbalance_mw,
         optional(solution, "cost_per_hour"),
@@ -108,10 +109,6 @@ def _unit_rows(records: Iterable[DispatchRecord]) -> Iterator[list[Cell]]:
         summary = [*_summary(record), record.request.request_id]
         for setpoint in record.response.solution.setpoints:
             yield [*summary, setpoint.unit_id, optional(setpoint, "start_mw"), setpoint.mw]
-
-
-def _status(solution: Solution) -> str:
-    return Status.Name(solution.status).removeprefix("STATUS_").lower()
 
 
 def _violated(solution: Solution) -> str:
@@ -159,7 +156,7 @@ def _differences(stored: Solution, replayed: Solution) -> list[_Difference]:
 
 def _figures(solution: Solution) -> dict[str, Cell]:
     return {
-        "status": _status(solution),
+        "status": status_word(solution.status),
         "solver": solution.solver,
         "objective": solution.objective,
         "imbalance_mw": solution.imbalance_mw,
