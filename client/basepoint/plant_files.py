@@ -60,7 +60,7 @@ def save_plant(plant: Plant, path: str | os.PathLike[str]) -> None:
             width=_LINE_WIDTH,
         )
     else:
-        text = _json_text(fields, "") + "\n"
+        text = _json_text(fields, "").replace("\xa0", "\\u00a0") + "\n"
     write_text(Path(path), text)
 
 
@@ -89,6 +89,8 @@ def _fill(message: Message, node: Node) -> None:
         return
     for name, child in node.fields(_keys(message.DESCRIPTOR)).items():
         field = message.DESCRIPTOR.fields_by_name[name]
+        if child.value is None and (field.has_presence or field.type != field.TYPE_DOUBLE):
+            continue  # Null leaves a field unset. A coefficient has no such state, and is not 0.
         if field.containing_oneof and (other := message.WhichOneof(field.containing_oneof.name)):
             raise child.error(f"give either {other} or {name}, not both")
         scalar = Node.text if field.type == field.TYPE_STRING else Node.number

@@ -104,6 +104,11 @@ def test_an_ambiguous_date_is_not_guessed(read, caplog):
         read("date,demand\n01/02/2025,1\n01/03/2025,2\n")
 
 
+def test_a_blank_among_bare_demands_is_said(read, caplog):
+    assert read('demand\n900\n""\n950').demands_mw == (900, 950)
+    assert "row 4: rows above it hold no demand" in caplog.text
+
+
 def test_options_settle_what_a_file_leaves_open(read, caplog):
     text = "hour;North (GW);load\n1;1.200;5\n2;1.300;6\n"
     assert read(text, column="north (gw)", decimal=".").demands_mw == (1200, 1300)

@@ -77,6 +77,7 @@ def test_every_mixture_of_ways_to_save(tmp_path):
     [
         "sep=;\n" + VALVE3.replace(",", ";"),
         VALVE3.replace(",", "   "),
+        "```csv\n" + VALVE3.replace("561", "$561").replace(",600", ",600 MW") + "```\n",
         VALVE3.replace("0.00156", "1.56E-03").replace("0.00194", "1.94\u00d710\u207b\u00b3"),
         VALVE3.replace("\nU1", "\n,MW,MW,$/h,$/MWh,$/MW^2h,$/h,rad/MW\nU1"),
         VALVE3.replace("\nU3", "\n# spare\n" + ",".join(ROWS[0]) + "\nU3") + "Total,250,1200\n",
@@ -163,6 +164,8 @@ def test_a_column_can_be_renamed_or_ignored(imported):
         ("7.85", "7.8S", r"units.csv, row 3, column 5 \('cost_linear'\): '7.8S' is not a number"),
         ("7.85", "7,85", "row 3: it has more cells"),
         ("7.85", "nan", "row 3, column 5.*not a number"),
+        ("7.85", "n/a", "row 3, column 5.*Write 0"),
+        ("U2,100", "U2,100 kW", "row 3, column 2.*not a number"),
         ("U2,100", "U2,", "row 3, column 2.*empty"),
         ("U2,100", "U2,500", "row 3, column 2.*above max_mw"),
         ("U2,", "U1,", "row 3, column 1.*repeated"),
@@ -204,7 +207,7 @@ def test_a_code_page_can_be_given(imported):
     [
         (B + "-0.0766,-0.00342,0.0189\n4.0357\n", ()),
         ("B\n" + B.replace(",", " ") + "B0\n-0.0766 -0.00342 0.0189\nB00 4.0357\n", ()),
-        (B_PER_UNIT, ("--base-mva", "100")),
+        (B_PER_UNIT.replace("-0,0766", "(0,0766)"), ("--base-mva", "100")),
         ("Per unit on 100 MVA\n" + B_PER_UNIT, ()),
         ("Base MVA;100\n" + B_PER_UNIT, ()),
     ],
@@ -227,6 +230,7 @@ def test_a_b_matrix(imported, content, options):
         (B.replace(",0.000521", ""), "row 2: expected 3 numbers"),
         (B.replace("0.000521", ""), "row 2, column 2.*empty"),
         (B.replace("\n0.0000953", "\n0.000O953"), "row 2, column 1.*not a number"),
+        (B.replace("0.000676", "n/a"), "row 1, column 1.*not a number"),
         (B + B, "too many rows"),
         (B_PER_UNIT.replace("U3;0,0294", "U4;0,0294"), "no unit is 'U4'"),
     ],

@@ -67,6 +67,13 @@ def test_the_schema_and_not_yaml_says_what_a_value_is(load, encoding):
 def test_a_code_page_is_read_and_said(load, caplog):
     assert load("id: S\u00fcd", encoding="cp1252").id == "S\u00fcd"
     assert "Windows-1252" in caplog.text
+    with pytest.raises(BadFileError, match="line 2: this is neither UTF-8"):
+        load("id: S\u00c3\u00bcd\ndescription: \u00e9", encoding="cp1252")
+
+
+def test_text_pasted_from_a_page(load):
+    pasted = TYPED.replace("  ", "\xa0\xa0").replace(": ", ":\xa0")
+    assert load(f"```yaml\n{pasted}```\n") == load(TYPED)
 
 
 @pytest.mark.parametrize(
@@ -83,6 +90,7 @@ def test_a_code_page_is_read_and_said(load, caplog):
         ("010", "1\n    minMw: 2", "'min_mw' is given twice"),
         ("010", "!!python/object/apply:os.getcwd []", "tags are not supported"),
         ("010", "*first", "no finished anchor"),
+        ("1e-5", "null", "quadratic: expected a number"),
         ("5 min", "300", "not a duration"),
         ("    min_mw", "\tmin_mw", "line 6.*tabs"),
         ("1e-5", "1\n        heat_rate_kj_per_kwh: {}", "either cost_per_hour or heat_rate"),

@@ -137,7 +137,7 @@ def _without_header(table: Table, order: DateOrder | None, column: str | None) -
         pairs = (re.fullmatch("[0-9]+[, ][0-9]+", str(row.cell(filled[0]))) for row in rows)
         if table.decimal is None and all(pairs):
             raise table.error(f"this could be one column or two. {hint}", rows[0])
-        return Demands(tuple(table.number(row, filled[0]) for row in rows))
+        return _timed(table, [table.number(row, filled[0]) for row in rows], {}, order)
     if len(rows) == 1 and is_numeric(rows[0].cell(filled[0])):
         return Demands(tuple(table.number(rows[0], index) for index in filled))
     if len(filled) != 2:
@@ -155,6 +155,9 @@ def _timed(
             if count <= before or abs(count - before - (counts[1] - counts[0])) > 1e-6:
                 cause = f"period {count:g} follows {before:g}, and they must rise evenly"
                 raise table.error(cause, row, timing["period"])
+    gaps = [(b.number - a.number, b) for a, b in pairwise(table.rows)]
+    if not timing and (after := next((row for gap, row in gaps if gap > 1), None)):
+        log.warning("%s: rows above it hold no demand, and count as no period.", table.place(after))
     if not timing or "period" in timing:
         return Demands(tuple(demands))
     readings, errors = [], []

@@ -55,7 +55,7 @@ class Node:
         return children
 
     def fields(self, names: dict[str, str]) -> dict[str, "Node"]:
-        """The children that are not null. `names` maps each allowed key to the name it has."""
+        """The children, where `names` maps each allowed key to the name that it has."""
         children: dict[str, Node] = {}
         for key, child in self.entries().items():
             name = names.get(key) or names.get(key.strip().lower())
@@ -67,7 +67,7 @@ class Node:
             if name in children:
                 raise child.error(f"the key {quoted(name)} is given twice")
             children[name] = child
-        return {name: child for name, child in children.items() if child.value is not None}
+        return children
 
     def items(self) -> list["Node"]:
         if not isinstance(self.value, list):

@@ -25,7 +25,7 @@ HeaderScore: TypeAlias = Callable[[Sequence[Cell]], int]
 
 _DELIMITERS = ("\t", ";", "|", ",")
 _SPACES = " "
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,8 @@ def _lines(table: Table, unit_ids: Sequence[str]) -> tuple[list[_Line], list[Row
         first = _first_filled(row)
         numbered = len(texts) == count + 1 and texts[0] in (*unit_ids, *numbering)
         labelled = numbered or not is_numeric(row.cells[first])
-        if labelled and re.match(r"[-+]?[0-9.,]*[.,][0-9]", texts[0]):
+        fills_a_cell = len(texts) == count > 2 and texts[0] not in unit_ids and not _kind(texts[0])
+        if labelled and (fills_a_cell or re.match(r"[-+]?[0-9.,]*[.,][0-9]", texts[0])):
             table.number(row, first)  # A mistyped number, and not a label.
         end = max(index for index, cell in enumerate(row.cells) if cell != "") + 1
         values = [table.number(row, column) for column in range(first + labelled, end)]

@@ -39,7 +39,9 @@ class Script:
 
     def __init__(self, text: str, path: Path) -> None:
         self.path = path
-        text = _BLOCK_COMMENT.sub(_only_line_ends, text.replace(_CONTINUED, " "))
+        text = _BLOCK_COMMENT.sub(
+            _only_line_ends, text.replace(_CONTINUED, " ").replace("\xa0", " ")
+        )
         code = _COMMENT.sub(lambda found: found[1] or (_CONTINUED if found[2] else ""), text)
         for switch in set(re.findall(r"(?m)^[ \t]*(\w+) *= *(?:0|false) *;", code)[:20]):
             if len(re.findall(rf"\b{switch} *=", code)) == 1:  # Such a block never runs.

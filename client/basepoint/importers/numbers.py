@@ -11,8 +11,11 @@ from basepoint.importers.errors import quoted
 DecimalMark = Literal[".", ","]
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_SMALL = re.compile(r"-?(?:0[.,][0-9]+|[0-9][.,][0-9]{4,})(?:[eE][+-]?[0-9]+)?")
 _TWO_WAYS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _TIMES_TEN = re.compile(r" ?[x*\u00d7\u00b7] ?10\^?\(?([+-]?[0-9]+)\)?$")
+_CURRENCY = re.compile(r" ?[$\u20ac\u00a3\u00a5\u20b9] ?")
+_ACCOUNTING_MINUS = re.compile(r"^(?:\(([0-9.,]*[.,][0-9]+)\)|([0-9.,]*[.,][0-9]+)-)$")
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2011": "-", "\u2019": "'"})
 _DURATION = re.compile(r"([0-9]+(?:[.,][0-9]+)?) ?(ms|s|secs?|seconds?|m|mins?|minutes?|h|hours?)")
 _SECONDS = {"s": 1.0, "m": 60.0, "h": 3600.0}
@@ -64,12 +67,15 @@ def _readings(text: str) -> dict[DecimalMark, float]:
     """The text's value under each decimal mark that makes it a number."""
     if len(text) >= _LONGEST:
         return {}
+    if _SMALL.fullmatch(text):  # Most of a large matrix.
+        return {"," if "," in text else ".": float(text.replace(",", "."))}
     if not text.isascii():
         text = re.sub("10(?=[\u207b\u00b9\u00b2\u00b3\u2070-\u2079])", "10^", text)
         if re.search("[\u00b9\u00b2\u00b3\u2070-\u2079]", text) and "^" not in text:
             return {}  # A footnote's mark, which must not become a digit.
         text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
-    text = _TIMES_TEN.sub(r"e\1", text.strip().removeprefix("'"))
+    text = _CURRENCY.sub("", text.strip().removeprefix("'"), count=1)
+    text = _TIMES_TEN.sub(r"e\1", _ACCOUNTING_MINUS.sub(r"-\1\2", text))
     readings: dict[DecimalMark, float] = {}
     marks: tuple[tuple[DecimalMark, str], ...] = ((".", ","), (",", "."))
     for mark, other in marks:

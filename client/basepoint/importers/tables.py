@@ -19,6 +19,7 @@ from basepoint.importers.numbers import (
 )
 
 IGNORE = "ignore"
+_UNIT_IN_CELL = re.compile(r"(?<=[0-9])\s*[A-DF-Za-df-z][A-Za-z/]*$")
 _SUMMARIES = ("total", "totals", "sum", "summe", "gesamt", "average", "mean", "subtotal")
 
 
@@ -60,6 +61,12 @@ class Table:
             raise self.error(f"expected a number, and found the date or time {cell}", row, column)
         if not cell:
             raise self.error("expected a number, and the cell is empty", row, column)
+        if unit := _UNIT_IN_CELL.search(cell):
+            title = words(self.titles[column]) if column < len(self.titles) else []
+            typed = words(unit[0])
+            in_mw = typed == ["mw"] and not {"kw", "gw", "per", "percent"} & set(title)
+            if in_mw or (is_measure(tuple(typed)) and title[-len(typed) :] == typed):
+                cell = cell[: unit.start()]  # It only repeats the column's own unit.
         return self.number_in(cell, row, column)
 
     def number_in(self, text: str, row: Row, column: int) -> float:
@@ -200,6 +207,8 @@ def _under_header(grid: Grid, at: int, decimal: DecimalMark | None) -> Table:
 def _is_row_of_units(row: Row) -> bool:
     cells = row.filled()
     texts = [tuple(words(cell)) for cell in cells if isinstance(cell, str)]
+    if len(cells) > 1 and texts == [()] * len(cells):  # A dash for each column.
+        return True
     return not any(map(is_numeric, cells)) and any(
         text and not text[0].isdigit() and is_measure(text) for text in texts
     )

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import shutil
 from pathlib import Path
@@ -50,7 +51,17 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
         raise BadFileError(f"{path}: this is not a text file.")
     if not text.strip():
         raise BadFileError(f"{path}: the file is empty.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return _unpasted(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _unpasted(text: str) -> str:
+    """Without what copying from a page adds: a code fence, and no-break spaces for layout."""
+    if text.lstrip().startswith("```"):
+        text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
+    if "\xa0" in text:
+        layout = r"(?m)^[ \xa0]+(?:-[ \xa0]+)?|(?<=[:,])[ \xa0]+"
+        text = re.sub(layout, lambda found: found[0].replace("\xa0", " "), text)
+    return text
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -72,13 +83,16 @@ def _decode_unmarked(content: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         start = error.start
     text = content.decode("cp1252", errors="replace")
-    if "\0" not in text:
-        line = text[text.rfind("\n", 0, start) + 1 :].splitlines()[0]
-        log.warning(
-            "%s is not UTF-8, and was read as Windows-1252. If %s looks wrong, save it as UTF-8.",
-            path,
-            quoted(line),
+    if "\0" in text:
+        return text
+    mend = "save it as UTF-8, or give a table's code page with --encoding"
+    line = text[text.rfind("\n", 0, start) + 1 :].splitlines()[0]
+    if not content.decode("utf-8", errors="ignore").isascii():
+        number = text.count("\n", 0, start) + 1
+        raise BadFileError(
+            f"{path}, line {number}: this is neither UTF-8 nor Western text: {mend}."
         )
+    log.warning("%s was read as Windows-1252. If %s looks wrong, %s.", path, quoted(line), mend)
     return text
 
 

@@ -207,6 +207,9 @@ class _Reader:
             curve.points.add(mw=mw, value=value * self.sources[key("points")].factor)
         if all(value is None for value in terms.values()):
             return curve if curve.points or exponential else None
+        if terms["linear"] is None and terms["quadratic"] and key("linear") in self.sources:
+            index = self.sources[key("linear")].index
+            raise self.table.error("the linear term is missing. Write 0 if it has none", row, index)
         for term in POWERS[:3]:
             if terms[term] is None and key(term) in self.sources:
                 place = self.table.place(row, self.sources[key(term)].index)
