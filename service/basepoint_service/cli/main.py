@@ -24,6 +24,8 @@ _COMMANDS: dict[str, str] = {
     "import": "import_plant:import_plant",
     "check": "check:check",
     "fit": "fit:fit",
+    "bridge": "bridge:bridge",
+    "bridge-simulator": "bridge_simulator:bridge_simulator",
     # Running a server
     "serve": "serve:serve",
     "health": "serve:health",
