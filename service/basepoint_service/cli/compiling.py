@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 from basepoint_service.cli.output import note
 from basepoint_service.cli.progress import progress
@@ -14,7 +15,11 @@ class Notice:
         self.was_given = False
         self._progress: ExitStack | None = None
 
-    def notify(self, _event: object) -> None:
+    def notify(self, event: Any) -> None:
+        from numba.core.registry import CPUDispatcher
+
+        if not isinstance(event.data["dispatcher"], CPUDispatcher):
+            return  # A kernel's call back into Python is set up afresh in every process.
         if not self.was_given:
             self.was_given = True
             note("Compiling the solver. This happens once, and later runs start at once.")
