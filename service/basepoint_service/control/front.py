@@ -11,8 +11,9 @@ from basepoint_service.control import limits
 from basepoint_service.control.call import Call
 from basepoint_service.control.catalogue import chosen_pollutant
 from basepoint_service.control.crossing import is_adrift, start_crossings
+from basepoint_service.control.equal_shares import equal_shares
 from basepoint_service.control.options import decode_options, share_of
-from basepoint_service.control.outcome import Outcome, solver_fault, vet
+from basepoint_service.control.outcome import Outcome, vet
 from basepoint_service.control.period import solve_period
 from basepoint_service.control.place import REQUEST, quoted
 from basepoint_service.control.pose import Posed, pose
@@ -58,13 +59,17 @@ def pareto_front(request: ParetoFrontRequest, call: Call) -> ParetoFrontResponse
     asked = decode_front(request, call)
     found = _by_own_method(asked) or _by_caps(asked)
     response = ParetoFrontResponse(pollutant=asked.pollutant, complete=found.complete)
+    equal = equal_shares(found.points[0][0].problem)
     for posed, outcome in found.points:
         if outcome.solver != asked.solver.name:
             outcome = outcome._replace(fallback_from=asked.solver.name).noting(
                 f"{asked.solver.name} found no feasible dispatch, "
                 f"so the service fell back on {outcome.solver}."
             )
-        encode_solution(posed, outcome, asked.options, into=response.points.add())
+        point = response.points.add()
+        encode_solution(posed, outcome, asked.options, into=point, with_saving=False)
+        if equal and not outcome.gives_way:
+            point.equal_share_saving = equal.objective - point.objective
     _encode_measures(response)
     response.solve_time.FromNanoseconds(time.perf_counter_ns() - started_ns)
     return response
@@ -146,10 +151,7 @@ def _outcome(posed: Posed, point: Point, solver: str) -> Outcome:
     bound = point.lower_bound if point.lower_bound > -math.inf else None
     timed_out = point.cut_short_after_s is not None
     answer = Answer(point.outputs_mw, bound, timed_out, point.evaluations)
-    outcome = vet(posed.problem, answer, solver)
-    if outcome.gives_way:
-        raise solver_fault(solver, "broke a plant-wide constraint")
-    return outcome
+    return vet(posed.problem, answer, solver, point.checked)
 
 
 def _encode_measures(response: ParetoFrontResponse) -> None:

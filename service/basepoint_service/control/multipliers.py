@@ -1,5 +1,6 @@
 """The prices at which a dispatch is stationary: one point, or a polyhedron of them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,9 +80,11 @@ def multiplier_ranges(gradients: Array, slopes: Array, equalities: list[int]) ->
 
 def _maximise(gain: Array, matrix: Array, room: Array) -> float | None:
     """The most that `gain @ z` can be with `matrix @ z <= room`. None if there is no such most."""
+    rows, count = matrix.shape
+    if count == 1 and (on_a_line := _maximise_on_a_line(gain[0], matrix[:, 0], room)) is not None:
+        return on_a_line if math.isfinite(on_a_line) else None
     import highspy  # Only degenerate dispatches get here, and it is slow to load.
 
-    rows, count = matrix.shape
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.addVars(count, np.full(count, -np.inf), np.full(count, np.inf))
@@ -92,3 +95,12 @@ def _maximise(gain: Array, matrix: Array, room: Array) -> float | None:
     if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     return -float(solver.getObjectiveValue())
+
+
+def _maximise_on_a_line(gain: float, column: Array, room: Array) -> float | None:
+    """With one unknown the rows leave an interval. None if it is empty, perhaps by rounding."""
+    ends = room / column
+    low, high = ends[column < 0].max(initial=-math.inf), ends[column > 0].min(initial=math.inf)
+    if low > high:
+        return None
+    return float(gain * (high if gain > 0 else low)) if abs(gain) > _RANK else 0.0

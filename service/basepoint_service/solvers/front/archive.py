@@ -3,12 +3,15 @@
 import math
 from bisect import bisect_right
 from dataclasses import dataclass
+from operator import attrgetter
 
-from basepoint_service.model.checker import check
+from basepoint_service.model.checker import Checked, check
 from basepoint_service.model.problem import Problem
 
 SAME = 1e-9
 """Costs or emissions that differ by no more than this share of their size count as equal."""
+
+_EMISSION = attrgetter("emission")
 
 
 @dataclass(slots=True, eq=False)
@@ -16,6 +19,7 @@ class Point:
     """A checked dispatch. `cost` is the problem's objective, so heat where that has no price."""
 
     outputs_mw: list[float]
+    checked: Checked
     cost: float
     emission: float
     lower_bound: float = -math.inf
@@ -38,7 +42,7 @@ def checked_point(problem: Problem, pollutant: str, outputs_mw: list[float]) -> 
         if any(violation.unit_id not in pinned for violation in checked.violations):
             return None
     emission = checked.emissions[pollutant]
-    return Point(outputs_mw, checked.objective, emission, highest_cap=emission)
+    return Point(outputs_mw, checked, checked.objective, emission, highest_cap=emission)
 
 
 def covers(one: Point, other: Point) -> bool:
@@ -76,4 +80,4 @@ class Archive:
         return self.points[max(self._above(cap) - 1, 0)]
 
     def _above(self, emission: float) -> int:
-        return bisect_right(self.points, emission, key=lambda point: point.emission)
+        return bisect_right(self.points, emission, key=_EMISSION)

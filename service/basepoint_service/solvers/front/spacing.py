@@ -13,10 +13,39 @@ from basepoint_service.solvers.front.archive import SAME, Point
 
 _CLOSEST_SHARE = 0.02
 """Points are never packed closer than this share of their spacing on an unbroken front."""
+_FINEST_SHARE = 1e-6
+"""Of the span of emissions. Caps are told apart no more finely."""
 _MISSES_BEFORE_EDGE = 2
-_MISSES_OF_A_GAP = 6
-_WIDTH_OF_A_GAP = 1 / 8
+_MISSES_OF_A_GAP, _WIDTH_OF_A_GAP = 6, 1 / 8
+"""A step is a gap after this many misses, once its untried caps span this share of a spacing."""
 _LONG_SHARE = 0.6
+"""Steps of at least this share of the longest are split before the plan is made afresh."""
+
+
+class Scale(NamedTuple):
+    """The spans of cost and emissions between the two ends, and the least change of cap."""
+
+    cost: float
+    emission: float
+    finest_cap: float
+    cost_size: float
+    """The larger of the ends' costs, without its sign."""
+
+    @classmethod
+    def of(cls, points: Sequence[Point]) -> "Scale":
+        clean, cheap = points[0], points[-1]
+        span = cheap.emission - clean.emission
+        size = max(abs(clean.emission), abs(cheap.emission))
+        finest_cap = max(_FINEST_SHARE * span, 4 * SAME * size)
+        return cls(clean.cost - cheap.cost, span, finest_cap, max(clean.cost, -cheap.cost))
+
+    def distance(self, one: Point, other: Point) -> float:
+        across = (one.emission - other.emission) / self.emission
+        return math.hypot(across, (one.cost - other.cost) / self.cost)
+
+    def open_length(self, clean: Point, cheap: Point) -> float:
+        across = max(cheap.emission - clean.highest_cap, 0.0) / self.emission
+        return math.hypot(across, (clean.cost - cheap.cost) / self.cost)
 
 
 class Step(NamedTuple):
@@ -37,6 +66,7 @@ class Probe(NamedTuple):
     step: Step
     cap: float
     parts: int
+    scale: Scale
 
 
 class Plan(NamedTuple):
@@ -45,29 +75,6 @@ class Plan(NamedTuple):
     probes: list[Probe]
     wanted: int
     missing: int
-
-
-class Scale(NamedTuple):
-    """The spans of cost and emissions between the two ends, and the least change of cap."""
-
-    cost: float
-    emission: float
-    finest_cap: float
-
-    @classmethod
-    def of(cls, points: Sequence[Point]) -> "Scale":
-        clean, cheap = points[0], points[-1]
-        span = cheap.emission - clean.emission
-        size = max(abs(clean.emission), abs(cheap.emission))
-        return cls(clean.cost - cheap.cost, span, max(1e-6 * span, 4 * SAME * size))
-
-    def distance(self, one: Point, other: Point) -> float:
-        across = (one.emission - other.emission) / self.emission
-        return math.hypot(across, (one.cost - other.cost) / self.cost)
-
-    def open_length(self, clean: Point, cheap: Point) -> float:
-        across = max(cheap.emission - clean.highest_cap, 0.0) / self.emission
-        return math.hypot(across, (clean.cost - cheap.cost) / self.cost)
 
 
 def plan(points: Sequence[Point], most: int) -> Plan:
@@ -82,7 +89,7 @@ def plan(points: Sequence[Point], most: int) -> Plan:
     parts = _apportion(steps, most - 1, _CLOSEST_SHARE * spacing)
     due = sorted((k for k, n in enumerate(parts) if n > 1), key=lambda k: -steps[k].open_length)
     probes = [
-        Probe(steps[k], _cap(steps, k, parts[k], scale), parts[k])
+        Probe(steps[k], _cap(steps, k, parts[k], scale), parts[k], scale)
         for k in due
         if steps[k].open_length >= _LONG_SHARE * steps[due[0]].open_length
     ]
@@ -94,9 +101,9 @@ def _step(clean: Point, cheap: Point, scale: Scale, spacing: float) -> Step:
     is_narrow = untried < _WIDTH_OF_A_GAP * spacing * scale.emission
     if untried <= 2 * scale.finest_cap or (is_narrow and clean.misses >= _MISSES_OF_A_GAP):
         return Step(clean, cheap, length, 0.0, None)
-    is_smooth = not clean.misses and clean.highest_cap - clean.emission <= scale.finest_cap
-    slope = untried / scale.emission / length if is_smooth else None
-    return Step(clean, cheap, length, scale.open_length(clean, cheap), slope)
+    if not clean.misses and clean.highest_cap - clean.emission <= scale.finest_cap:
+        return Step(clean, cheap, length, length, untried / scale.emission / length)
+    return Step(clean, cheap, length, scale.open_length(clean, cheap), None)
 
 
 def _apportion(steps: list[Step], total: int, shortest: float) -> list[int]:

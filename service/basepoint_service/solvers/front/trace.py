@@ -25,6 +25,8 @@ _TIE_SHARE_OF_COST, _TIE_SHARE_OF_SPAN = 5e-7, 1e-3
 """Across the whole front, the weight adds no more than either of these to the cost."""
 _CLEARLY_CLEANER = 1e-4
 _GAP_SHARE_OF_STEP = 0.05
+_FINER = 0.1
+"""Of the gap. Where the front is steep, the solver's tolerance on a cap takes up part of it."""
 _BARELY_SHORTER = 0.9
 
 
@@ -55,7 +57,8 @@ def trace(problem: Problem, pollutant: str, cheapest: Answer, most: int, options
                 tracer.split(probe, missing - done)
         if not probes and not tracer.prove(thinned(points, count)):
             break
-    _, count, missing = plan(points, most)
+    else:
+        _, count, missing = plan(points, most)
     is_cut_short = missing or (count < most and tracer.has_doubt)
     return Front(thinned(points, count)[::-1], not is_cut_short)
 
@@ -90,18 +93,15 @@ class _Tracer:
             self.archive.add(point)
         self._solve(points[0].emission, self.options.relative_gap, self._end_share_s())
         if len(points) > 1:
-            scale, size = Scale.of(points), self._size()
-            self.weight = min(_TIE_SHARE_OF_COST * size, _TIE_SHARE_OF_SPAN * scale.cost)
+            scale = Scale.of(points)
+            self.weight = min(_TIE_SHARE_OF_COST * scale.cost_size, _TIE_SHARE_OF_SPAN * scale.cost)
             self.weight /= scale.emission
             self._break_tie(points[-1], self._share_s(self.most))
 
     def split(self, probe: Probe, missing: int) -> None:
         """Solve finely enough to tell the new point's cost from that of its neighbours."""
-        step, share_s = probe.step, self._share_s(missing)
-        if len(self.archive.points) < 2:
-            return
-        scale = Scale.of(self.archive.points)
-        rise = (step.clean.cost - step.cheap.cost) / probe.parts / self._size()
+        step, scale, share_s = probe.step, probe.scale, self._share_s(missing)
+        rise = (step.clean.cost - step.cheap.cost) / probe.parts / scale.cost_size
         gap = min(self.options.relative_gap, _GAP_SHARE_OF_STEP * rise)
         point = self._solve(probe.cap, gap, share_s)
         misses, barely = step.clean.misses + 1, _BARELY_SHORTER * step.open_length
@@ -126,9 +126,10 @@ class _Tracer:
             if point in self.settled or 2 * least_s >= left_s or self.options.is_cancelled():
                 continue
             share_s = max(left_s / (len(unproven) - done), 2 * least_s)
-            self._solve(point.emission, self.options.relative_gap, share_s)
-            if point.cut_short_after_s is None:
-                self.settled.add(point)
+            gap = self.options.relative_gap * (1.0 if least_s else _FINER)
+            found = self._solve(point.emission, gap, share_s)
+            if found.cut_short_after_s is None:
+                self.settled.update((point, found))
             tried = True
         return tried
 
@@ -153,7 +154,7 @@ class _Tracer:
         """
         point = self._solve_once(cap, gap, share_s)
         if point.emission > cap + _ROUNDING * abs(cap):
-            self._solve_once(point.emission, gap, share_s, keep=point)
+            self._solve_once(point.emission, _FINER * gap, share_s, keep=point)
         return point
 
     def _solve_once(
@@ -183,9 +184,6 @@ class _Tracer:
     def _checked(self, outputs_mw: list[float] | None) -> Point | None:
         return checked_point(self.problem, self.pollutant, outputs_mw) if outputs_mw else None
 
-    def _size(self) -> float:
-        return max(abs(self.archive.points[0].cost), abs(self.archive.points[-1].cost))
-
     def _share_s(self, missing: int) -> float:
         """Two shares are held back, for the solves that find a gap and not a point."""
         return max((self.options.deadline - time.monotonic()) / (missing + 2), _SHORTEST_SOLVE_S)
@@ -197,4 +195,4 @@ class _Tracer:
 
     def _options(self, share_s: float, gap: float) -> Options:
         deadline = min(time.monotonic() + share_s, self.options.deadline)
-        return replace(self.options, deadline=deadline, relative_gap=gap)
+        return Options(deadline, gap, is_cancelled=self.options.is_cancelled)
