@@ -92,9 +92,9 @@ def _stopped(unit: Unit, offer: Offer, interval_min: float, mw: float, sign: int
         return "at minimum" if offer.min_mw == unit.min_mw else "at a raised minimum"
     if solution_pb2.HOLD_LICENCE in holds:
         return "held by an emission licence"
-    if solution_pb2.HOLD_ZONE_EDGE in holds:
-        return "at the edge of a prohibited zone"
-    return "ramp-bound" if holds else "kept on course for another output"
+    if solution_pb2.HOLD_RAMP in holds:
+        return "ramp-bound"
+    return "at the edge of a prohibited zone" if holds else "kept on course for another output"
 
 
 def _reserve(violation: Violation, posed: Posed, outcome: Outcome) -> tuple[str, list[str]]:
