@@ -53,11 +53,11 @@ def checked_periods(horizon, plan):
     return [period.outcome.checked for period in check_plan(first, horizon, plan)]
 
 
-def scip_optimum(horizon, time_limit_s=30.0):
+def scip_optimum(horizon, most_nodes=1000):
     """The best value and the bound. Both are infinite for a horizon that cannot be met."""
     model = Model()
     model.hideOutput()
-    model.setParams({"limits/gap": 1e-7, "limits/time": time_limit_s, "numerics/feastol": 1e-7})
+    model.setParams({"limits/gap": 1e-7, "limits/totalnodes": most_nodes, "numerics/feastol": 1e-7})
     outputs, objectives = [], []
     for problem in horizon:
         outputs.append(_formulate(model, problem))

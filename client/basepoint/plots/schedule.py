@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,8 +65,8 @@ def _draw_imbalance(axes: "Axes", edges: Floats, top: Floats, response: Schedule
     imbalance_mw = np.array([period.imbalance_mw for period in response.periods])
     for name, sign, hatch in (("Not served", -1, "/////"), ("Surplus", 1, "xxxxx")):
         if (part := np.where(sign * imbalance_mw > 1e-3, imbalance_mw, 0.0)).any():
-            style: dict[str, Any] = {"facecolor": "none", "edgecolor": INK, "linewidth": 0, "hatch": hatch}
-            axes.stairs(top - part, edges, baseline=top, fill=True, label=name, **style)
+            band = axes.stairs(top - part, edges, baseline=top, fill=True, label=name)
+            band.set(facecolor="none", edgecolor=INK, linewidth=0, hatch=hatch)
 
 
 def _verdict(response: ScheduleResponse, hours: float) -> str:

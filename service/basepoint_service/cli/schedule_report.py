@@ -12,6 +12,7 @@ from basepoint_service.cli.dispatch_report import elapsed
 from basepoint_service.cli.output import Cell, Column, optional, print_csv, print_facts, print_table
 
 _MOST_VIOLATIONS = 10
+_MOST_UNIT_COLUMNS = 16
 _CSV_FIGURES = ("loss_mw", "imbalance_mw", "reserve_mw")
 
 
@@ -65,23 +66,25 @@ def print_schedule(
 ) -> None:
     has_cost = all(period.HasField("cost_per_hour") for period in response.periods)
     fuel = "cost_per_hour" if has_cost else "heat_gj_per_hour"
+    units = plant.units if len(plant.units) <= _MOST_UNIT_COLUMNS else []
     rows: list[list[Cell]] = [
         [
             *(index, time, demand_mw),
-            *(each.mw for each in period.setpoints),
+            *(each.mw for each in period.setpoints[: len(units)]),
             *(period.loss_mw or None, unbalanced_mw(period) or None, optional(period, fuel)),
         ]
         for index, time, demand_mw, period in _periods(request, response, start)
     ]
     columns = [
         *(Column("Period", "d"), Column("From"), Column("Demand\nMW", ",.1f")),
-        *(Column(f"{unit.id}\nMW", ",.2f") for unit in plant.units),
+        *(Column(f"{unit.id}\nMW", ",.2f") for unit in units),
         *(Column("Losses\nMW", ",.2f"), Column("Imbalance\nMW", "+,.3f")),
         Column("Cost\nper h" if has_cost else "Heat\nGJ/h", ",.2f"),
     ]
     print_table(columns, rows)
     print()
-    print_facts([*_verdict(response), *_totals(plant, request, response)])
+    hint = None if units else "--csv and --json have every unit's setpoints."
+    print_facts([*_verdict(response), *_totals(plant, request, response), ("Note", hint)])
 
 
 def _verdict(response: ScheduleResponse) -> Iterator[tuple[str, str | None]]:

@@ -36,8 +36,8 @@ def check_plan(first: Posed, horizon: Sequence[Problem], plan: Plan) -> list[Per
     for t, (problem, outputs_mw) in enumerate(zip(horizon, plan.outputs_mw, strict=True)):
         posed = _after(periods[-1], problem) if periods else first
         posed = _with_crossings(posed, [sets[t] for sets in plan.reach])
-        answer = Answer(outputs_mw, timed_out=plan.ran_out)
-        periods.append(Period(posed, vet(posed.problem, answer)))
+        outcome = vet(posed.problem, Answer(outputs_mw))
+        periods.append(Period(posed, outcome._replace(is_unavoidable=plan.is_unavoidable)))
     return periods
 
 

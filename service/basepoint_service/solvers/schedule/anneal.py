@@ -55,14 +55,14 @@ class Annealer:
         outputs = best.outputs
         for run in count():
             sweeps = min(2 ** min(run, 10), _SWEEPS)
-            outputs = self._run(outputs, sweeps, self._heat() * min(1.0, run / 4))
+            outputs = self.run(outputs, sweeps, self._heat() * min(1.0, run / 4))
             pool.append(outputs)
             objectives.append(model.assess(outputs).excess[:, OBJECTIVE])
             if sweeps < _SWEEPS or run % 3 == 0:
                 known = model.assess(best.outputs).excess[:, OBJECTIVE]
                 joined = splice(model, [*pool, best.outputs], [*objectives, known])
                 before = best.value
-                best.offer(self._run(joined, min(sweeps, 3), 0.0))
+                best.offer(self.run(joined, min(sweeps, 3), 0.0))
                 if best.value < before - 1e-9 * abs(before) and sweeps > _SWEEPS / 4:
                     polish(best, best.outputs, _POLISH_MW, self._options)
             yield 4e-6 * (sweeps + 2) * self._sweep * len(outputs)
@@ -73,7 +73,8 @@ class Annealer:
             gap = 0.005 * float(np.abs(self._model.assess(self._best.outputs).value))
         return gap / int(self._is_free.sum()) * math.exp(self._random.uniform(*np.log(_HEAT)))
 
-    def _run(self, start: Floats, sweeps: int, heat: float) -> Floats:
+    def run(self, start: Floats, sweeps: int, heat: float) -> Floats:
+        """A schedule that is feasible if `start` is. The last moves have no noise."""
         model, random, units = self._model, self._random, self._units
         outputs, blocks = start.copy(), model.blocks.copy()
         model.centred(blocks, outputs)

@@ -13,7 +13,7 @@ import numpy as np
 
 from basepoint_service.model.checker import check, emission_tolerance
 from basepoint_service.model.problem import Problem
-from basepoint_service.solvers.curves import Floats
+from basepoint_service.solvers.curves import Floats, Ints
 from basepoint_service.solvers.interface import Options
 from basepoint_service.solvers.schedule.crossing import ways_out
 from basepoint_service.solvers.schedule.model import (
@@ -33,6 +33,7 @@ _BALANCE = [SHORT, SURPLUS]
 _EARLY_BIAS = 1e-3
 """The first period's excess counts this much more than the last one's, which settles ties."""
 _STAGE_GAP = 1e-8
+_CLOSE_ENOUGH = 1e-5
 _WORK_ONCE_INFEASIBLE = 1.0
 _WORK_FOR_A_TRIAL = 0.05
 
@@ -40,7 +41,8 @@ _WORK_FOR_A_TRIAL = 0.05
 class Closest(NamedTuple):
     outputs: Floats
     reach: Reach
-    is_proven_infeasible: bool
+    is_least: bool
+    """Whether each stage proved that its rows can give way by no less."""
 
 
 def eased(problem: Problem, outputs: Floats) -> Problem:
@@ -73,7 +75,7 @@ def closest(
     stages.cross_zones(share_of(options, 0.5))
     stages.hold(_BALANCE)
     stages.lessen([RESERVE], share_of(options, 0.6))
-    return Closest(stages.outputs, stages.reach, stages.is_proven_infeasible)
+    return Closest(stages.outputs, stages.reach, stages.is_least)
 
 
 class _Stages:
@@ -81,7 +83,7 @@ class _Stages:
 
     def __init__(self, horizon: Horizon, reach: Reach, outputs: Floats, firm: int) -> None:
         self.horizon, self.reach, self.outputs, self.firm = horizon, reach, outputs, firm
-        self.is_proven_infeasible = False
+        self._unproven: set[int] = set()
         # A cap far below what can be reached would be scaled out of all proportion.
         self._scaled = [
             replace(problem, caps=eased(problem, row).caps) if problem.caps else problem
@@ -95,10 +97,16 @@ class _Stages:
         self._weights[:, FIRST_CAP:] *= scales.min(axis=0) / scales
         model.prices[firm:] = model.prices[:, :SHORT] = 0.0
 
+    @property
+    def is_least(self) -> bool:
+        return not self._unproven
+
     def lessen(self, terms: list[int], options: Options) -> None:
         best, bound = self._least(self.model, terms, len(self.horizon), options)
         self.outputs = best.outputs
-        self.is_proven_infeasible |= bound > 0 and best.value > 0
+        self._unproven -= set(terms)
+        if bound < (1 - _CLOSE_ENOUGH) * best.value - ROW_TOLERANCE:
+            self._unproven |= set(terms)
 
     def hold(self, terms: list[int]) -> None:
         """Make the rows hard, at what the outputs now reach."""
@@ -134,25 +142,31 @@ class _Stages:
         way back may follow. What is kept is the best for the whole horizon.
         """
         taken: list[Crossing] = []
-        kept = (self._imbalance(len(self.horizon)), self.model, self.reach, self.outputs)
-        t = self.firm
-        while t < len(self.horizon) and not options.is_out_of_time():
-            short_mw = self.model.assess(self.outputs).excess[:, SHORT]
-            headings = np.where(np.abs(short_mw) > ROW_TOLERANCE, np.sign(short_mw), 0).astype(int)
-            for t in range(t, len(self.horizon)):  # noqa: B020
-                if headings[t] and (crossing := self._best_crossing(t, headings, taken, options)):
-                    taken.append(crossing)
-                    break
-            else:
+        periods = len(self.horizon)
+        kept = (self._imbalance(periods), self.model, self.reach, self.outputs)
+        t, headings = self.firm, self._headings()
+        while t < periods:
+            if headings[t] and options.is_out_of_time():
+                self._unproven.add(SHORT)
                 break
+            if not (headings[t] and (crossing := self._best_crossing(t, headings, taken, options))):
+                t += 1
+                continue
+            taken.append(crossing)
             self.model, self.reach = self._crossed(taken)
             self.lessen(_BALANCE, share_of(options, 0.5))
-            if (total := self._imbalance(len(self.horizon))) < kept[0] - ROW_TOLERANCE:
+            headings = self._headings()
+            if (total := self._imbalance(periods)) < kept[0] - ROW_TOLERANCE:
                 kept = (total, self.model, self.reach, self.outputs)
         _, self.model, self.reach, self.outputs = kept
 
+    def _headings(self) -> Ints:
+        """By period: 1 where output is short, -1 where it is in surplus, and otherwise 0."""
+        short_mw = self.model.assess(self.outputs).excess[:, SHORT]
+        return np.where(np.abs(short_mw) > ROW_TOLERANCE, np.sign(short_mw), 0).astype(np.int64)
+
     def _best_crossing(
-        self, t: int, headings: Floats, taken: list[Crossing], options: Options
+        self, t: int, headings: Ints, taken: list[Crossing], options: Options
     ) -> Crossing | None:
         """If there is one, `outputs` become those that go with it."""
         end = t + int(np.argmax(np.append(headings[t:], 0) != headings[t]))

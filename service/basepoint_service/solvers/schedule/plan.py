@@ -20,14 +20,14 @@ class Plan(NamedTuple):
     """A schedule, which is not yet checked. It always has outputs, by period and then by unit.
 
     `lower_bound` is on the sum of the periods' objectives. If the outputs break a row, it is that
-    of the horizon as eased for them. `ran_out` means that they break a row with no proof that they
-    must.
+    of the horizon as eased for them. `is_unavoidable` is False where they may give way by more than
+    they must.
     """
 
     outputs_mw: list[list[float]]
     lower_bound: float | None
     reach: Reach
-    ran_out: bool
+    is_unavoidable: bool
 
 
 def solve(horizon: Horizon, options: Options, first_mw: list[float] | None = None) -> Plan:
@@ -40,19 +40,18 @@ def solve(horizon: Horizon, options: Options, first_mw: list[float] | None = Non
     if first_mw is not None:
         outputs[0], firm = first_mw, 1
         horizon = [eased(horizon[0], outputs[0]), *horizon[1:]]
-    reach, ran_out = reach_of(horizon), False
+    reach, is_unavoidable = reach_of(horizon), True
     best = _first_schedule(horizon, reach, outputs, firm, options)
     if best.value == math.inf:
-        outputs, reach, is_proven_infeasible = closest(horizon, reach, best.outputs, firm, options)
-        asked, horizon = horizon, [eased(*each) for each in zip(horizon, outputs, strict=True)]
-        ran_out = not is_proven_infeasible and list(asked) != horizon
+        outputs, reach, is_unavoidable = closest(horizon, reach, best.outputs, firm, options)
         if options.is_out_of_time():
-            return Plan(outputs.tolist(), None, reach, ran_out)
+            return Plan(outputs.tolist(), None, reach, is_unavoidable)
+        horizon = [eased(*each) for each in zip(horizon, outputs, strict=True)]
         best = Incumbent(build_model(horizon, reach).tightened(), outputs)
     search = Search(horizon, reach, best, options)
     search.run()
     bound = search.bound if math.isfinite(search.bound) else None
-    return Plan(best.outputs.tolist(), bound, reach, ran_out)
+    return Plan(best.outputs.tolist(), bound, reach, is_unavoidable)
 
 
 def _first_schedule(

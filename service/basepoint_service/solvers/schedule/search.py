@@ -34,8 +34,12 @@ class Search:
         self._own_bound, self._cell_bound = self._windows.bound, -math.inf
 
     @property
+    def value(self) -> float:
+        return self._best.value
+
+    @property
     def bound(self) -> float:
-        return min(max(self._windows.bound, self._cell_bound), self._best.value)
+        return min(max(self._windows.bound, self._cell_bound), self.value)
 
     def run(self) -> None:
         """Improve the incumbent and the bound until they meet, or time runs out."""
@@ -45,11 +49,11 @@ class Search:
             self._spend(annealing, _TURN)
         credit, owed = _TURN + 4e-5 * size, 0.0
         while not self._is_over() and (credit > -math.inf or owed > -math.inf):
-            gap = self._best.value - self._windows.bound
+            gap = self.value - self._windows.bound
             credit = self._spend(branching, credit)
             if credit == -math.inf and self._options.deadline == math.inf:
                 return
-            is_closing = self._best.value - self._windows.bound < 0.9 * gap
+            is_closing = self.value - self._windows.bound < 0.9 * gap
             owed = self._spend(annealing, owed + _TURN)
             if is_closing or size <= _SMALL_BLOCKS:
                 credit += 6 * _TURN + 4e-5 * size
@@ -57,8 +61,7 @@ class Search:
                 credit += _TURN * (0.5 if self._windows.bound > self._cell_bound else 0.03)
 
     def _is_over(self) -> bool:
-        value = self._best.value
-        is_proven = math.isfinite(value) and self._options.proves(value, self.bound)
+        is_proven = math.isfinite(self.value) and self._options.proves(self.value, self.bound)
         return is_proven or self._options.is_out_of_time()
 
     def _spend(self, strand: Iterator[float], credit: float) -> float:
