@@ -29,15 +29,19 @@ class Clock:
 @pytest.fixture
 def slow_front(monkeypatch):
     """A front of coal4 from a solver that takes `finds_s` for its answer and `proves_s` for its
-    proof, and the seconds that it took."""
+    proof, and the seconds that it took. A list has a figure for each solve, and its last repeats.
+    """
     clock, solve = Clock(), exact.solve
     call = LocalBackend(load_plant("coal4")).call()
 
     def run(finds_s, proves_s, deadline=math.inf, cancel_at=math.inf, **fields):
+        needs_s = proves_s if isinstance(proves_s, list) else [proves_s]
+
         def slowly(problem, options, starts=()):
             answer, given_s = solve(problem, options, starts), options.deadline - clock.now
-            if given_s >= proves_s:
-                clock.now += proves_s
+            needed_s = needs_s.pop(0) if len(needs_s) > 1 else needs_s[0]
+            if given_s >= needed_s:
+                clock.now += needed_s
                 return answer
             clock.now += max(given_s, finds_s)
             return answer._replace(lower_bound=0.99 * answer.lower_bound, timed_out=True)
@@ -53,7 +57,7 @@ def slow_front(monkeypatch):
 def test_a_plant_too_hard_to_prove_still_gets_every_point(slow_front):
     front, took_s = slow_front(finds_s=0.001, proves_s=1e6)
     assert_sound(front, 1200, STATUS_FEASIBLE)
-    assert (len(front.points), front.complete) == (25, True)
+    assert (len(front.points), front.complete) == (25, False), "its clean end is not proven"
     assert max(steps(front)) < 1.6 * min(steps(front))
     assert took_s <= 10.001
     assert all(point.relative_gap == pytest.approx(0.01, rel=0.01) for point in front.points)
@@ -61,8 +65,15 @@ def test_a_plant_too_hard_to_prove_still_gets_every_point(slow_front):
 
 
 def test_time_that_is_left_over_goes_to_proofs(slow_front):
-    front, took_s = slow_front(finds_s=0.001, proves_s=0.2)
+    """The first points get a share of 0.35 s, and the later ones are easy."""
+    front, took_s = slow_front(finds_s=0.001, proves_s=[0.1] * 4 + [0.5] * 3 + [0.01])
     assert_sound(front, 1200)
+    assert took_s < 10
+
+
+def test_time_that_is_left_over_proves_the_clean_end(slow_front):
+    front, took_s = slow_front(finds_s=0.001, proves_s=[0.1, 2.0, 0.01])
+    assert front.complete
     assert took_s < 10
 
 

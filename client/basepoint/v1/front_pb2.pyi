@@ -65,7 +65,7 @@ class ParetoFrontRequest(_message.Message):
     pollutant: _builtins.str
     """May be left out where the plant has only one."""
     max_points: _builtins.int
-    """25 if unset."""
+    """25 if unset. With 1, the point is the cheapest."""
     @_builtins.property
     def plant(self) -> _plant_pb2.Plant: ...
     @_builtins.property
@@ -77,7 +77,9 @@ class ParetoFrontRequest(_message.Message):
     @_builtins.property
     def emission_caps(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]: ...
     @_builtins.property
-    def solver(self) -> _solver_pb2.SolverOptions: ...
+    def solver(self) -> _solver_pb2.SolverOptions:
+        """The time limit is for the whole front: 10 s if unset."""
+
     def __init__(
         self,
         *,
@@ -124,20 +126,29 @@ class ParetoFrontResponse(_message.Message):
     BEST_COMPROMISE_FIELD_NUMBER: _builtins.int
     pollutant: _builtins.str
     complete: _builtins.bool
-    """False if time ran out before every point was found."""
+    """False if time ran out, so that points or the clean end may be missing."""
     spacing: _builtins.float
+    """These measures are in the units of the objective and of the pollutant, without scaling.
+    Zero where points are equally far apart. Unset for one point.
+    """
     maximum_spread: _builtins.float
+    """The distance between the two ends."""
     hypervolume: _builtins.float
+    """The area that the points dominate. Unset for one point."""
     best_compromise: _builtins.int
-    """An index into points."""
+    """The index of the greatest sum of fuzzy memberships."""
     @_builtins.property
     def points(self) -> _containers.RepeatedCompositeFieldContainer[_solution_pb2.Solution]:
-        """From the cheapest to the cleanest."""
+        """From the cheapest to the cleanest. No dispatch that emits no more than a point is below that
+        point's lower_bound.
+        """
 
     @_builtins.property
     def solve_time(self) -> _duration_pb2.Duration: ...
     @_builtins.property
-    def hypervolume_reference(self) -> Global___ReferencePoint: ...
+    def hypervolume_reference(self) -> Global___ReferencePoint:
+        """A tenth of the front's span beyond its worst figures."""
+
     @_builtins.property
     def abatement_costs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """From each point to the next: the rise in the objective for each unit of emissions avoided."""

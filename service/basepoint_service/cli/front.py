@@ -67,7 +67,7 @@ def front(
         print_facts(_facts(response))
     warn_of(response.points[0])
     if not response.complete:
-        note("warning: time ran out before every point was found: raise --time-limit for more")
+        note("warning: time ran out, so points may be missing: raise --time-limit")
     if plot:
         plot_front(plot, plant, demand, response)
 

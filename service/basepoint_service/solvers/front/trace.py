@@ -31,7 +31,7 @@ _BARELY_SHORTER = 0.9
 
 
 class Front(NamedTuple):
-    """From the cheapest point to the cleanest. Not `complete` if time ran out with some missing."""
+    """From the cheapest point to the cleanest. Not `complete` if some may be missing."""
 
     points: list[Point]
     complete: bool
@@ -59,8 +59,9 @@ def trace(problem: Problem, pollutant: str, cheapest: Answer, most: int, options
             break
     else:
         _, count, missing = plan(points, most)
-    is_cut_short = missing or (count < most and tracer.has_doubt)
-    return Front(thinned(points, count)[::-1], not is_cut_short)
+    may_lack_some = missing or (count < most and tracer.has_doubt)
+    has_both_ends = tracer.cleanest_cut_short_after_s is None
+    return Front(thinned(points, count)[::-1], has_both_ends and not may_lack_some)
 
 
 class _Tracer:
@@ -70,6 +71,8 @@ class _Tracer:
         self.weight = 0.0
         self.settled: set[Point] = set()
         """Points that the solver has finished with, though without a proof."""
+        self.cleanest_cut_short_after_s: float | None = None
+        """Set while something cleaner than the cleanest point may exist."""
         self.has_doubt = False
         """Whether a solve ran out of time, so that what looks like a gap may not be one."""
 
@@ -83,20 +86,27 @@ class _Tracer:
         cheapest.cut_short_after_s = 0.0 if first.timed_out else None
         cheapest.evaluations = first.evaluations
         self.archive.add(cheapest)
-        cleanest = replace(
-            self.problem, objective=Objective(Quantity.EMISSION, {self.pollutant: 1})
-        )
-        options = self._options(self._end_share_s(), end_gap(self.options))
-        answer = exact.solve(cleanest, options, [cheapest.outputs_mw])
-        self.has_doubt = answer.timed_out
-        if point := self._checked(answer.outputs_mw):
-            self.archive.add(point)
-        self._solve(points[0].emission, self.options.relative_gap, self._end_share_s())
+        self._find_cleanest(self._end_share_s())
         if len(points) > 1:
             scale = Scale.of(points)
             self.weight = min(_TIE_SHARE_OF_COST * scale.cost_size, _TIE_SHARE_OF_SPAN * scale.cost)
             self.weight /= scale.emission
             self._break_tie(points[-1], self._share_s(self.most))
+
+    def _find_cleanest(self, share_s: float) -> None:
+        points = self.archive.points
+        objective = Objective(Quantity.EMISSION, {self.pollutant: 1.0})
+        options = self._options(share_s, end_gap(self.options))
+        least = exact.solve(
+            replace(self.problem, objective=objective), options, [points[0].outputs_mw]
+        )
+        if point := self._checked(least.outputs_mw):
+            self.archive.add(point)
+        self._solve(points[0].emission, self.options.relative_gap, self._end_share_s())
+        is_proven = not least.timed_out or self.options.proves(
+            points[0].emission, least.lower_bound
+        )
+        self.cleanest_cut_short_after_s = None if is_proven or self.most == 1 else share_s
 
     def split(self, probe: Probe, missing: int) -> None:
         """Solve finely enough to tell the new point's cost from that of its neighbours."""
@@ -114,10 +124,13 @@ class _Tracer:
             self._break_tie(point, share_s)
 
     def prove(self, points: list[Point]) -> bool:
-        """Solve each unproven point again under its own emissions, for at least twice as long.
-
-        False if none is left that this could help.
+        """Solve what is unproven again, for at least twice as long: first the least emissions, and
+        then each point under its own. False if nothing is left that this could help.
         """
+        left_s, last_s = self.options.deadline - time.monotonic(), self.cleanest_cut_short_after_s
+        if last_s is not None and 4 * last_s < left_s:
+            self._find_cleanest(left_s / 2)
+            return True
         unproven = [p for p in points if not self.options.proves(p.cost, p.lower_bound)]
         tried = False
         for done, point in enumerate(unproven):
@@ -135,7 +148,8 @@ class _Tracer:
 
     def _break_tie(self, point: Point, share_s: float) -> None:
         """A cap that does not bind leaves open whether something cleaner costs the same."""
-        if point.cut_short_after_s is not None or len(self.archive.points) < 2:
+        is_hard = point.cut_short_after_s is not None or self.options.is_out_of_time()
+        if is_hard or len(self.archive.points) < 2:
             return
         problem = self._capped(point.emission, self.weight)
         options = self._options(share_s, end_gap(self.options))
