@@ -54,6 +54,7 @@ PRINTED_ROWS = {
 PRINTED_COSTS = {"smooth3": 5082.22, "valve3": 5095.38, "valve3_losses": 5735.72}
 PRINTED_SEA_COSTS = {"sea1": 709.6, "sea2": 711.9, "sea3": 710.1, "bea": 801.3}
 MISSES_DEMAND_MW = 0.01
+TO_THE_CENT = SolverOptions(relative_gap=1e-7)
 
 
 def coal4_by_heat(demand_mw: float) -> Study:
@@ -90,7 +91,7 @@ def coal4_table(solver: str, beside: str, other: str, **parameters: float) -> st
         study = coal4_by_heat(demand_mw)
         printed, is_other_papers = printed_heat(solver, demand_mw)
         ours, theirs = runs_of(study, solver, 10), runs_of(study, other, 10, **parameters)
-        reference = study.reference()
+        reference = study.reference(TO_THE_CENT)
         figures = best_of(ours), summarise(solver, ours, reference).mean, best_of(theirs)
         paper = f"{'† ' * is_other_papers}{printed:,.2f}"
         rows.append([demand_mw, paper, *(f"{x:,.2f}" for x in (*figures, reference.objective))])
@@ -103,7 +104,7 @@ def seeded_table(
 ) -> str:
     rows = []
     for name, printed, study, solver in cases:
-        reference = study.reference()
+        reference = study.reference(TO_THE_CENT)
         found = summarise(solver, runs_of(study, solver, seeds), reference)
         costs = printed, found.best, found.mean, found.worst, reference.objective
         feasible = f"{round(found.feasible_share * seeds)} of {seeds}"

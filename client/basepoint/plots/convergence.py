@@ -12,8 +12,8 @@ from basepoint.plots.canvas import PALETTE, label, picture
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FLOOR = 1e-5
-"""Smaller distances are drawn here. As a percentage, it is the gap of the optimum's proof."""
+_FLOOR = 1e-4
+"""Smaller distances are drawn here. As a percentage, it is the default gap of a proof."""
 _MOST_BANDS = 3
 
 
@@ -45,7 +45,7 @@ def draw_convergence(
         for index, (name, runs) in enumerate(traces.items()):
             _draw_solver(axes, name, runs, reference, PALETTE[index % len(PALETTE)], has_bands)
         seeds = max(map(len, traces.values()), default=0)
-        band = ", shaded from the best to the worst" if has_bands and seeds > 1 else ""
+        band = ", shaded from best to worst" if has_bands and seeds > 1 else ""
         axes.set_title(f"Best feasible dispatch so far: the median of {seeds} runs{band}")
         if not any(run.steps for runs in traces.values() for run in runs):
             axes.set(title="No run traced a feasible dispatch", xlim=(1, 10), ylim=(_FLOOR, 1))

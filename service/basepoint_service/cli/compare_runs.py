@@ -21,7 +21,6 @@ from basepoint_service.solvers.solver import Step
 
 TIME_LIMIT_S = 10.0
 """For each run, unless one is given. It is long, so that the machine's speed decides nothing."""
-REFERENCE_GAP = 1e-7
 
 
 class Run(NamedTuple):
@@ -93,10 +92,10 @@ class Study:
         is_proven = checked is not None and options.proves(checked.objective, bound)
         return Run(checked, answer.evaluations, seconds, answer.timed_out, steps, bound, is_proven)
 
-    def reference(self, limits: SolverOptions | None = None) -> Reference:
+    def reference(self, limits: SolverOptions) -> Reference:
         """A short time limit is meant for the methods, and does not cut the proof short."""
-        choice = SolverOptions(relative_gap=REFERENCE_GAP)
-        choice.MergeFrom(limits or SolverOptions())
+        choice = SolverOptions()
+        choice.CopyFrom(limits)
         if choice.time_limit.seconds < TIME_LIMIT_S:
             choice.ClearField("time_limit")
         run = self.run(choice)
