@@ -73,6 +73,11 @@ def _draw_points(axes: "Axes", front: ParetoFrontResponse, emissions: list[float
         axes.margins(0.09, 0.1)
         _shade_dominated(axes, emissions, costs)
         _annotate(axes, front, emissions, costs)
+    else:
+        causes = [label(violation.message, 120) for violation in front.points[0].violations[:3]]
+        text = "\n".join([f"The only point: {costs[0]:,.7g} at {emissions[0]:,.7g}", *causes])
+        at = (emissions[0], costs[0])
+        axes.annotate(text, at, xytext=(0, 10), textcoords="offset points", ha="center")
 
 
 def _shade_dominated(axes: "Axes", emissions: list[float], costs: list[float]) -> None:
