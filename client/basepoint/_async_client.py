@@ -93,6 +93,7 @@ class AsyncClient(Connection[grpc.aio.Channel]):
                 stream.cancel()
 
     async def close(self) -> None:
+        self._is_closed = True
         for channel in self._channels.values():
             await channel.close()
 

@@ -78,6 +78,7 @@ class Client(Connection[grpc.Channel]):
         return self._watch(WatchDispatchesRequest(plant_id=plant_id, after_revision=after_revision))
 
     def close(self) -> None:
+        self._is_closed = True
         for channel in self._channels.values():
             channel.close()
 

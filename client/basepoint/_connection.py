@@ -13,6 +13,7 @@ from typing import Any, Generic, TypeVar
 import grpc
 
 from basepoint._errors import (
+    BasepointError,
     DeadlineExceededError,
     InvalidArgumentError,
     UnavailableError,
@@ -125,15 +126,18 @@ class Connection(Generic[Channel]):
         if tls and tls.server_name:
             self._options.append(("grpc.ssl_target_name_override", tls.server_name))
         self._timeout_s, self._retry_s = timeout_s, retry_s
-        self._current = 0
+        self._current, self._is_closed = 0, False
         self._channels: dict[str, Channel] = {}
         self._methods: dict[tuple[str, str], Any] = {}
 
     def _method(self, address: str, path: str, kind: str = "unary_unary") -> Any:
         """gRPC's callable for one method, which takes and returns bytes."""
+        if self._is_closed:
+            raise BasepointError("the client has been closed")
         if (method := self._methods.get((address, path))) is None:
             channel = self._channels.get(address) or self._open(address)
-            method = self._methods[address, path] = getattr(channel, kind)(path)
+            method = getattr(channel, kind)(path, _registered_method=True)
+            self._methods[address, path] = method
         return method
 
     def _open(self, address: str) -> Channel:
@@ -180,7 +184,7 @@ class Attempts:
         count = len(self._connection._addresses)
         if isinstance(error, UnavailableError | DeadlineExceededError):
             self._index = self._connection._current = (self._index + 1) % count
-        if not isinstance(error, UnavailableError):
+        if self._connection._is_closed or not isinstance(error, UnavailableError):
             raise error from None
         if self._failures == 0:
             self._give_up_at = now + self._connection._retry_s

@@ -90,6 +90,8 @@ class PermissionDeniedError(BasepointError):
 
 
 _BY_CODE = {kind.code: kind for kind in BasepointError.__subclasses__()}
+_BROKEN_OFF = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.UNKNOWN)
+"""gRPC itself reports any of these for a call that meets a server as it stops."""
 
 
 def from_rpc_error(failure: grpc.RpcError, address: str) -> BasepointError:
@@ -99,8 +101,9 @@ def from_rpc_error(failure: grpc.RpcError, address: str) -> BasepointError:
     kind = _BY_CODE.get(code, BasepointError)
     if (info := _error_info(call)) is not None:
         error = kind(text, info.metadata.get("field", ""), info.metadata.get("unit_id", ""))
-    elif kind is UnavailableError:
-        error = kind(f"cannot reach a server at {address}: {text.rpartition('last error: ')[2]}")
+    elif code in _BROKEN_OFF:
+        code, cause = UnavailableError.code, text.rpartition("last error: ")[2]
+        error = UnavailableError(f"cannot reach a server at {address}: {cause}")
     elif kind is DeadlineExceededError:
         error = kind(f"{address} did not answer before the deadline")
     else:

@@ -5,8 +5,6 @@ import inspect
 import socket
 import subprocess
 import sys
-import threading
-from contextlib import suppress
 from datetime import datetime, timedelta
 
 import pytest
@@ -15,37 +13,7 @@ import basepoint
 from basepoint import AsyncClient, Client, Tls
 from basepoint.v1.dispatch_pb2 import DispatchRequest
 from tests.support.postgres import free_port
-
-
-class Relay:
-    """Passes bytes to a server. The next reply that holds `cut_at` ends the connection instead."""
-
-    def __init__(self, address):
-        host, port = address.rsplit(":", 1)
-        self._server, self._listener = (host, int(port)), socket.create_server(("127.0.0.1", 0))
-        self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
-        self.cut_at, self.cuts = None, 0
-        threading.Thread(target=self._accept, daemon=True).start()
-
-    def close(self):
-        self._listener.shutdown(socket.SHUT_RDWR)
-        self._listener.close()
-
-    def _accept(self):
-        with suppress(OSError):
-            while True:
-                near, far = self._listener.accept()[0], socket.create_connection(self._server)
-                for arguments in ((near, far, False), (far, near, True)):
-                    threading.Thread(target=self._pass, args=arguments, daemon=True).start()
-
-    def _pass(self, source, sink, is_reply):
-        with suppress(OSError):
-            while data := source.recv(65536):
-                if is_reply and self.cut_at and self.cut_at in data:
-                    self.cut_at, self.cuts = None, self.cuts + 1
-                    break
-                sink.sendall(data)
-            sink.shutdown(socket.SHUT_RDWR)
+from tests.support.relay import Relay
 
 
 class Awaited:

@@ -2,15 +2,24 @@ from contextlib import ExitStack
 
 import pytest
 
+from tests.support.relay import Relay
 from tests.support.server import Server
 
 
 @pytest.fixture(scope="session")
 def replicas(postgres, tmp_path_factory):
-    """Two servers on one PostgreSQL database. A test that stops one must start it again."""
-    flags = ("--store", postgres.new_database(), "--plant", "coal4")
+    """Two servers on one PostgreSQL database. A test that stops one must start it again.
+
+    The second reaches the database through its `relay`.
+    """
+    url = postgres.new_database()
     with ExitStack() as cleanup:
-        servers = [Server(tmp_path_factory.mktemp("replica"), *flags) for _ in range(2)]
+        cleanup.callback((relay := Relay(postgres.address)).close)
+        servers = [
+            Server(tmp_path_factory.mktemp("replica"), "--store", store, "--plant", "coal4")
+            for store in (url, url.replace(postgres.address, relay.address))
+        ]
+        servers[1].relay = relay
         for each in servers:
             cleanup.callback(each.stop)
             each.start(wait=False)

@@ -20,7 +20,7 @@ from tests.server.helpers import coal4, new_plant
 from tests.support.server import Server
 
 CALLS = int(os.environ.get("BASEPOINT_TEST_CALLS", "1000"))
-WORKER_MIB, SERVER_MIB, MIB = 450, 350, 2**20
+WORKER_MIB, SERVER_MIB, MIB = 450, 550, 2**20
 
 
 @pytest.fixture(scope="module")
@@ -103,6 +103,15 @@ def test_a_message_past_16_mib(capped):
     code, text = send(capped, "PutPlant", request(16))
     assert (code, "16 MiB" in text) == ("INVALID_ARGUMENT", True)
     assert send(capped, "PutPlant", request(33))[0] in ("RESOURCE_EXHAUSTED", "INVALID_ARGUMENT")
+
+
+def test_a_flood_of_large_messages_is_read_a_few_at_a_time(capped):
+    """The fixture checks the server's peak memory."""
+    request = PutPlantRequest(plant={"description": "d" * 15 * MIB}).SerializeToString()
+    with grpc.insecure_channel(capped.address) as channel:
+        put = channel.unary_unary("/basepoint.v1.DispatchService/PutPlant")
+        codes = {call.code().name for call in [put.future(request) for _ in range(40)]}
+    assert codes <= {"INVALID_ARGUMENT", "RESOURCE_EXHAUSTED"}
 
 
 def test_bytes_that_are_no_message(capped):

@@ -16,6 +16,7 @@ from tests.server.helpers import (
     outputs,
     slow,
     starts,
+    stub,
     wait_for_metric,
 )
 
@@ -189,3 +190,17 @@ def test_a_dispatch_is_solved_again_if_another_replica_changes_the_plant_meanwhi
     assert record.plant_version == (2 if changed_first else 1)
     assert (record.response.solution.setpoints[0].unit_id == "renamed") == changed_first
     wait_for_metric(replicas[0], "dispatches_total", 1, plant=plant.id)
+
+
+def test_a_commit_of_unknown_outcome_invites_a_retry_only_where_that_is_safe(replicas):
+    server = replicas[1]
+    with server.client(retry_s=60) as client:
+        plant = new_plant(client)
+        server.relay.cut_at = b"COMMIT"
+        assert client.dispatch(plant, 1000).revision == 1
+        assert server.relay.cut_at is None
+        server.relay.cut_at = b"COMMIT"
+        call = stub(server).Dispatch.future(DispatchRequest(plant_id=plant, demand_mw=1000))
+        assert call.code() == grpc.StatusCode.INTERNAL
+        assert "may or may not have been stored" in call.details()
+        assert client.get_state(plant).revision == 2

@@ -1,6 +1,7 @@
 """Workers that die, hang or are kept busy, and queues that fill."""
 
 import signal
+import threading
 import time
 
 import grpc
@@ -10,6 +11,8 @@ import pytest
 import basepoint
 from basepoint.v1.dispatch_pb2 import DispatchRequest
 from basepoint.v1.front_pb2 import ParetoFrontRequest
+from basepoint_service.server.jobs import Cold, Job
+from basepoint_service.server.worker import Worker, WorkerLostError
 from tests.server.helpers import coal4, new_plant, slow, stub, wait_for_metric
 from tests.support.server import Server
 
@@ -155,3 +158,22 @@ def test_the_server_never_loads_numba(small):
 
     assert all(map(loads_llvm, small.workers()))
     assert not loads_llvm(psutil.Process(small.process.pid))
+
+
+def test_a_worker_that_runs_past_the_time_allowed_is_hung():
+    worker, closing = Worker(nice=0), threading.Event()
+
+    def supervise():
+        worker.supervise(2**40, closing)
+        worker.kill()
+
+    try:
+        while not isinstance(greeting := worker.greeting(), bytes):
+            assert isinstance(greeting, Cold)
+        threading.Thread(target=supervise).start()
+        request = DispatchRequest(demand_mw=1000, solver=FOREVER).SerializeToString()
+        with pytest.raises(WorkerLostError, match="hung"):
+            worker.run(Job("dispatch", request, coal4().SerializeToString()), allowed_s=0.1)
+    finally:
+        closing.set()
+        worker.kill()

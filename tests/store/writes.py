@@ -15,6 +15,7 @@ def add(store, head, at_ns=0, request_id=None, response=b"response"):
         head.plant_id,
         revision,
         head.version,
+        head.created_after_revision,
         at_ns,
         "ems",
         request_id,

@@ -38,6 +38,7 @@ def free_port():
 class Cluster:
     def __init__(self):
         self._binaries, self._port = binaries(), free_port()
+        self.address = f"127.0.0.1:{self._port}"
         self._folder = Path(tempfile.mkdtemp(prefix="basepoint-postgres-"))
         self._numbers = itertools.count(1)
         self._how = {"cwd": self._folder, "stdout": subprocess.DEVNULL}
@@ -75,7 +76,7 @@ class Cluster:
         self._process.wait()
 
     def url(self, database):
-        return f"postgresql://tester:{PASSWORD}@127.0.0.1:{self._port}/{database}"
+        return f"postgresql://tester:{PASSWORD}@{self.address}/{database}"
 
     def new_database(self):
         name = f"test{next(self._numbers)}"

@@ -167,11 +167,11 @@ class _Server:
 
     def _drain(self) -> None:
         """Take no new calls, and finish those in flight. A second signal cuts that short."""
-        event(logging.INFO, "draining", {"calls_in_flight": self._gateway.in_flight})
+        event(logging.INFO, "draining", {"calls_in_flight": self._gateway.intake.in_progress})
         self._set_ready(False)
         self._watchers.close()
         stopped = self._grpc.stop(self._settings.drain_s)
-        while not stopped.wait(_TICK_S) and self._gateway.in_flight and self._signals < 2:
+        while not stopped.wait(_TICK_S) and self._gateway.intake.in_progress and self._signals < 2:
             pass
         self._grpc.stop(_LAST_REPLIES_S).wait()
         log.info("stopped")

@@ -6,35 +6,29 @@ but it lets a caller be turned away before its message is read.
 
 import logging
 import math
-import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import grpc
 
-from basepoint._calls import WATCHING_AFTER, too_large
-from basepoint._connection import MAX_REQUEST_BYTES
-from basepoint_service.control.refusal import Code, Refusal
+from basepoint._calls import WATCHING_AFTER
+from basepoint_service.control.refusal import Refusal
 from basepoint_service.server.access import Access, Identity, Role
+from basepoint_service.server.intake import Intake
 from basepoint_service.server.logs import event
 from basepoint_service.server.metrics import Metrics
-from basepoint_service.server.pool import HEAVY_BYTES
 from basepoint_service.server.rpc import Rpc
 from basepoint_service.server.statuses import LOG_LEVELS, fail
 
 _NOBODY = Identity("", Role.READ, frozenset())
 _NO_DEADLINE_S = 1e9
-_MOST_HEAVY_BYTES = 4 * MAX_REQUEST_BYTES
-"""The large requests that are in progress may add up to this."""
 
 
 class Gateway:
     def __init__(self, access: Access, metrics: Metrics) -> None:
         self._access, self._metrics = access, metrics
-        self._lock = threading.Lock()
-        self._heavy_bytes = 0
-        self.in_flight = 0
+        self.intake = Intake()
 
     def unary(self, method: str, role: Role, answer: Callable[[Rpc, bytes], bytes]) -> Any:
         def handle(requests: Iterator[bytes], context: grpc.ServicerContext) -> bytes:
@@ -42,11 +36,10 @@ class Gateway:
             rpc = _begin(context, started)
             try:
                 request = self._admit(rpc, role, requests, context)
-                self._enter(request)
                 try:
                     reply = answer(rpc, request)
                 finally:
-                    self._leave(request)
+                    self.intake.release(request)
             except Exception as error:
                 code = fail(context, rpc, error)
             self._record(method, code, rpc, started)
@@ -64,7 +57,9 @@ class Gateway:
             started, code = time.monotonic(), "CANCELLED"
             rpc = _begin(context, started)
             try:
-                for item in answer(rpc, self._admit(rpc, role, requests, context)):
+                request = self._admit(rpc, role, requests, context)
+                self.intake.release(request)  # A drain does not wait for a stream.
+                for item in answer(rpc, request):
                     if isinstance(item, int):
                         context.send_initial_metadata(((WATCHING_AFTER, str(item)),))
                     else:
@@ -94,26 +89,7 @@ class Gateway:
     ) -> bytes:
         rpc.caller = self._access.identify(context)
         rpc.caller.require_role(role)
-        if (request := next(requests, None)) is None:
-            raise Refusal(Code.INVALID_ARGUMENT, "the call brought no request of at most 16 MiB")
-        if len(request) > MAX_REQUEST_BYTES:
-            raise Refusal(Code.INVALID_ARGUMENT, too_large(request))
-        return request
-
-    def _enter(self, request: bytes) -> None:
-        with self._lock:
-            if len(request) > HEAVY_BYTES:
-                if self._heavy_bytes + len(request) > _MOST_HEAVY_BYTES:
-                    message = "too many large requests are in progress: try again later"
-                    raise Refusal(Code.RESOURCE_EXHAUSTED, message)
-                self._heavy_bytes += len(request)
-            self.in_flight += 1
-
-    def _leave(self, request: bytes) -> None:
-        with self._lock:
-            if len(request) > HEAVY_BYTES:
-                self._heavy_bytes -= len(request)
-            self.in_flight -= 1
+        return self.intake.take(requests, context)
 
     def _record(self, method: str, code: str, rpc: Rpc, started: float) -> None:
         took_s = time.monotonic() - started

@@ -11,6 +11,8 @@ from basepoint_service.server.watchers import Watchers
 from basepoint_service.store.records import Head, StoredDispatch
 
 _USUAL_PAGE, _LARGEST_PAGE = 100, 1000
+_LARGEST_WATCH_REQUEST_BYTES = 2**16
+"""It is held for as long as the stream lasts."""
 
 
 class HistoryCalls:
@@ -44,6 +46,10 @@ class HistoryCalls:
         """Yields the revision that the watch starts after, once it has begun, and then replies."""
         request = messages.WatchDispatchesRequest.FromString(payload)
         rpc.concerns(request.plant_id)
+        if len(payload) > _LARGEST_WATCH_REQUEST_BYTES:
+            raise Refusal(
+                Code.INVALID_ARGUMENT, "the request holds fields that a watch does not have"
+            )
         with self._watchers.watching(rpc, request.plant_id):
             head = self._plants.head(request.plant_id)
             sent = request.after_revision if request.HasField("after_revision") else head.revision

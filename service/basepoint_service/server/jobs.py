@@ -1,4 +1,7 @@
-"""What passes between the server and a worker."""
+"""What passes between the server and a worker.
+
+A `Job` and an `Outcome` travel as plain tuples, which pickle several times faster.
+"""
 
 import math
 from typing import Literal, NamedTuple

@@ -8,7 +8,7 @@ make way if a stored dispatch needs it.
 import threading
 from collections import deque
 from dataclasses import dataclass
-from enum import Enum, StrEnum, auto
+from enum import IntEnum, StrEnum, auto
 
 from basepoint_service.control.refusal import Code, Refusal
 from basepoint_service.server.rpc import Rpc
@@ -20,7 +20,7 @@ class Lane(StrEnum):
     STUDY = "study"
 
 
-class Urgency(Enum):
+class Urgency(IntEnum):
     STORED = auto()
     """A dispatch that will move units."""
     BRIEF = auto()
@@ -78,9 +78,9 @@ class Lanes:
     def request(self, ticket: Ticket, is_retry: bool) -> None:
         """Give the ticket a worker or a place in its queue. A retry goes to the front."""
         with self._lock:
-            for lane in Lane:
-                while self._idle[lane] and ticket.urgency in self._served_by(lane):
-                    if not (worker := self._idle[lane].pop()).loss:
+            for lane, idle in self._idle.items():
+                while idle and ticket.urgency in self._served_by(lane):
+                    if not (worker := idle.pop()).loss:
                         self._grant(ticket, worker)
                         return
             queue = self._queues[ticket.urgency]

@@ -21,6 +21,8 @@ _GRPC_OPTIONS = [
     ("grpc.so_reuseport", 0),
     # Up to here the server can explain its limit. Past it, gRPC refuses the message itself.
     ("grpc.max_receive_message_length", 2 * MAX_REQUEST_BYTES),
+    # Otherwise the windows grow until gRPC buffers whole messages that nobody has asked for.
+    ("grpc.http2.bdp_probe", 0),
     ("grpc.http2.min_ping_interval_without_data_ms", 1000),
     ("grpc.keepalive_permit_without_calls", 1),
     # A caller that has vanished does not keep its watch.

@@ -1,4 +1,4 @@
-"""The log: one JSON object to a line on stderr, written by a thread that no call waits for."""
+"""The log: one JSON object to a line on stderr, made by a thread that no call waits for."""
 
 import json
 import logging
@@ -14,14 +14,14 @@ log = logging.getLogger("basepoint.server")
 _STDERR = 2
 _WRITE_EVERY_S = 0.1
 _MOST_UNWRITTEN = 10_000
-_unwritten: deque[str] = deque(maxlen=_MOST_UNWRITTEN)
+_unwritten: deque[tuple[int, int, str, Mapping[str, object]]] = deque(maxlen=_MOST_UNWRITTEN)
 """If nothing is reading stderr, the oldest lines are dropped and calls go on."""
 
 
 def event(level: int, message: str, facts: Mapping[str, object]) -> None:
     """Log a line with fields of its own, at a fraction of the cost of a `LogRecord`."""
     if log.isEnabledFor(level):
-        _add(level, message, facts)
+        _unwritten.append((time.time_ns(), level, message, facts))
 
 
 @contextmanager
@@ -45,21 +45,21 @@ class _Handler(logging.Handler):
         facts = {}
         if record.exc_info:
             facts["traceback"] = logging.Formatter().formatException(record.exc_info)
-        _add(record.levelno, record.getMessage(), facts)
+        _unwritten.append((time.time_ns(), record.levelno, record.getMessage(), facts))
 
 
-def _add(level: int, message: str, facts: Mapping[str, object]) -> None:
-    seconds, milliseconds = divmod(time.time_ns() // 10**6, 1000)
+def _line(time_ns: int, level: int, message: str, facts: Mapping[str, object]) -> str:
+    seconds, milliseconds = divmod(time_ns // 10**6, 1000)
     now = f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(seconds))}.{milliseconds:03}Z"
     line = {"time": now, "level": logging.getLevelName(level).lower(), "message": message, **facts}
-    _unwritten.append(json.dumps(line) + "\n")
+    return json.dumps(line) + "\n"
 
 
 def _write_until(stopping: threading.Event) -> None:
     stopped = False
     while not stopped:
         stopped = stopping.wait(_WRITE_EVERY_S)
-        text = "".join([_unwritten.popleft() for _ in range(len(_unwritten))]).encode()
+        text = "".join([_line(*_unwritten.popleft()) for _ in range(len(_unwritten))]).encode()
         with suppress(OSError):
             while text:
                 text = text[os.write(_STDERR, text) :]

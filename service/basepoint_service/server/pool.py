@@ -16,8 +16,7 @@ from basepoint_service.server.worker import Loss, Worker, WorkerLostError
 
 HEAVY_BYTES = 2**18
 """A job of this size takes too long to decode for it to borrow a dispatch worker."""
-_PATIENCE_S = (10.0, 120.0)
-"""A job is hung once it is past its time limit by half of the call's time, within these bounds."""
+_LEAST_PATIENCE_S, _MOST_PATIENCE_S, _PATIENCE_S_PER_BYTE = 10.0, 120.0, 20e-6
 _FAILED_STARTS = 3
 """After this many in a row for each worker, a server gives up starting and calls stop waiting."""
 
@@ -31,6 +30,7 @@ class Pool:
         """Why the pool could not start."""
         self._solvers = b""
         self._has_started = False
+        self._living: set[Worker] = set()
         self._failed_starts = dict.fromkeys(Lane, 0)
         self._compiled, self._closing = threading.Event(), threading.Event()
         places = [lane for lane, size in self.sizes.items() for _ in range(size)]
@@ -46,6 +46,8 @@ class Pool:
     def close(self) -> None:
         self._closing.set()
         self._compiled.set()
+        for worker in self._living.copy():
+            worker.kill()
         for keeper in self._keepers:
             keeper.join()
 
@@ -89,9 +91,7 @@ class Pool:
                 rpc.sleep(1.0)
             rpc.on_cancel = partial(self.lanes.interrupt, ticket)
             rpc.check_alive()
-            least_s, most_s = _PATIENCE_S
-            patience_s = min(max((rpc.deadline - time.monotonic()) / 2, least_s), most_s)
-            return ticket.worker.run(job, job.time_limit_s + patience_s)
+            return ticket.worker.run(job, _hung_after_s(job, rpc.deadline))
         finally:
             rpc.on_cancel = None
             self.lanes.release(ticket)
@@ -140,11 +140,14 @@ class Pool:
     def _run_worker(self, lane: Lane, may_compile: bool) -> Cold | Fault | None:
         """One worker's whole life. Returns what kept it from starting, if anything did."""
         worker = Worker(self._settings.study_nice if lane is Lane.STUDY else 0)
+        self._living.add(worker)
         try:
-            greeting = worker.greeting(self._closing)
+            if self._closing.is_set():
+                return None
+            greeting = worker.greeting()
             if isinstance(greeting, Cold) and may_compile:
                 log.info("compiling the solvers. This happens once, and takes a minute or more")
-                greeting = worker.greeting(self._closing)
+                greeting = worker.greeting()
             if not isinstance(greeting, bytes):
                 return greeting
             self._solvers = greeting
@@ -156,6 +159,7 @@ class Pool:
             return None
         finally:
             worker.kill()
+            self._living.remove(worker)
 
     def _employ(self, worker: Worker, lane: Lane) -> None:
         self._failed_starts[lane] = 0
@@ -167,3 +171,12 @@ class Pool:
         if worker.loss and not self._closing.is_set():
             self._metrics.count_restart(worker.loss)
             event(logging.WARNING, "replacing a worker", facts | {"reason": worker.loss})
+
+
+def _hung_after_s(job: Job, deadline: float) -> float:
+    """The time limit and half of the call's time, which leaves the other half for a retry.
+
+    A large plant gets longer, since decoding and preparing it are not under the time limit.
+    """
+    half_s = min((deadline - time.monotonic()) / 2, _MOST_PATIENCE_S)
+    return job.time_limit_s + max(half_s, _LEAST_PATIENCE_S + _PATIENCE_S_PER_BYTE * len(job.plant))

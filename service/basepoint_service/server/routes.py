@@ -1,5 +1,8 @@
 """Every method that the server answers, with the least role that may call it."""
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
 import grpc
 from grpc_health.v1 import health, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection, reflection_pb2_grpc
@@ -12,6 +15,17 @@ from basepoint_service.server.registry_calls import RegistryCalls
 from basepoint_service.server.solving_calls import SolvingCalls
 
 SERVICE_NAME = service_pb2.DESCRIPTOR.services_by_name["DispatchService"].full_name
+_HEALTH_THREADS = 8
+
+
+class _Health(health.HealthServicer):  # type: ignore[misc]
+    """With threads of its own, so that callers with no identity cannot take those of dispatch."""
+
+    def __init__(self) -> None:
+        threads = ThreadPoolExecutor(_HEALTH_THREADS, thread_name_prefix="health")
+        super().__init__(experimental_thread_pool=threads)
+        self.Check = partial(super().Check)
+        vars(self.Check)["experimental_thread_pool"] = threads
 
 
 def add_dispatch_service(
@@ -40,12 +54,12 @@ def add_dispatch_service(
     handlers = {name: gateway.unary(name, *route) for name, route in unary.items()}
     watch = "WatchDispatches"
     handlers[watch] = gateway.stream(watch, Role.READ, history.watch_dispatches)
-    server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE_NAME, handlers)])
+    server.add_registered_method_handlers(SERVICE_NAME, handlers)
 
 
 def add_standard_services(server: grpc.Server, gateway: Gateway) -> health.HealthServicer:
     """Health is open to anyone who can connect, for probes. Reflection needs an identity."""
-    servicer = health.HealthServicer()
+    servicer = _Health()
     health_pb2_grpc.add_HealthServicer_to_server(servicer, server)
     reflector = reflection.ReflectionServicer(
         [SERVICE_NAME, health.SERVICE_NAME, reflection.SERVICE_NAME]

@@ -103,6 +103,7 @@ class SolvingCalls:
             plant_id=head.plant_id,
             revision=job.revision,
             version=head.version,
+            created_after_revision=head.created_after_revision,
             stored_at_ns=job.now_ns,
             caller=rpc.caller.name,
             request_id=envelope.request_id.encode() or None,
@@ -155,18 +156,35 @@ class SolvingCalls:
         task: Task = "dispatch",
         revision: int = 0,
     ) -> Job:
-        job = _job(rpc, task, request, envelope, self._plants.definition(head))
-        return job._replace(plant_is_stored=True, state=head.state, revision=revision)
+        return _job(
+            rpc, task, request, envelope, self._plants.definition(head), head.state, revision
+        )
 
 
-def _job(rpc: Rpc, task: Task, request: bytes, envelope: Envelope, plant: bytes) -> Job:
+def _job(
+    rpc: Rpc,
+    task: Task,
+    request: bytes,
+    envelope: Envelope,
+    plant: bytes,
+    state: bytes | None = None,
+    revision: int = 0,
+) -> Job:
+    """Only a plant as it is now stored has a `state`, even if that is empty."""
     time_limit_s = _LONGEST_DEFAULT_LIMIT_S[task]
     if envelope.HasField("solver"):
         time_limit_s = max(time_limit_s, envelope.solver.time_limit.seconds + 1.0)
     kept_s = min(_REPLY_SHARE * (rpc.deadline - time.monotonic()), _LONGEST_REPLY_S)
-    deadline = rpc.deadline - kept_s
     return Job(
-        task, request, plant, now_ns=time.time_ns(), time_limit_s=time_limit_s, deadline=deadline
+        task=task,
+        request=request,
+        plant=plant,
+        plant_is_stored=state is not None,
+        state=state or b"",
+        now_ns=time.time_ns(),
+        revision=revision,
+        time_limit_s=time_limit_s,
+        deadline=rpc.deadline - kept_s,
     )
 
 

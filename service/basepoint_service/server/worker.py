@@ -3,17 +3,27 @@
 import math
 import mmap
 import os
+import socket
 import subprocess
 import sys
 import tempfile
 import threading
 import time
 from enum import StrEnum
-from multiprocessing import Pipe
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
-from basepoint_service.server.jobs import CARRY_ON, MAKE_WAY, STOP, Cold, Fault, Job, Result
+from basepoint_service.server.jobs import (
+    CARRY_ON,
+    MAKE_WAY,
+    STOP,
+    Cold,
+    Fault,
+    Job,
+    Outcome,
+    Result,
+)
+from basepoint_service.server.pipes import Pipe
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
@@ -47,7 +57,8 @@ class Worker:
     def __init__(self, nice: int) -> None:
         self.loss: Loss | None = None
         self._overdue_at = math.inf
-        self._pipe, their_pipe = Pipe()
+        our_pipe, their_pipe = socket.socketpair()
+        self._pipe = Pipe(our_pipe)
         with their_pipe, _nameless_file() as file:
             file.truncate(1)
             self._flag = mmap.mmap(file.fileno(), 1)
@@ -62,14 +73,11 @@ class Worker:
             )
         self.pid = self._process.pid
 
-    def greeting(self, closing: threading.Event) -> bytes | Cold | Fault:
+    def greeting(self) -> bytes | Cold | Fault:
         """Once it is warm, the reply to ListSolvers. After `Cold` there is another greeting."""
         try:
-            while not self._pipe.poll(_INSPECT_EVERY_S):
-                if closing.is_set():
-                    return Fault("the server is stopping")
-            greeting: bytes | Cold | Fault = self._pipe.recv()
-        except (EOFError, OSError):
+            greeting: bytes | Cold | Fault = self._pipe.receive()
+        except OSError:
             return Fault(f"the process ended with status {self._process.wait()}")
         return greeting
 
@@ -110,13 +118,13 @@ class Worker:
         self._overdue_at = min(self._overdue_at, time.monotonic() + allowed_s)
         had_the_job = False
         try:
-            self._pipe.send(job)
+            self._pipe.send(tuple(job))
             had_the_job = True
-            result: Result = self._pipe.recv()
-        except (EOFError, OSError):
+            result = self._pipe.receive()
+        except OSError:
             self.loss = self.loss or Loss.CRASHED
             raise WorkerLostError(self.loss, had_the_job) from None
-        return result
+        return Outcome._make(result) if type(result) is tuple else cast(Result, result)
 
     def ask_to_make_way(self) -> bool:
         """Returns False if it has already been asked to, or told to stop."""

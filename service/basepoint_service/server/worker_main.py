@@ -5,14 +5,15 @@ import gc
 import mmap
 import os
 import signal
+import socket
 import sys
 import time
 import traceback
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
 
-from basepoint_service.server.jobs import MAKE_WAY, STOP, Cold, Fault, Interrupted
+from basepoint_service.server.jobs import MAKE_WAY, STOP, Cold, Fault, Interrupted, Job, Outcome
+from basepoint_service.server.pipes import Pipe
 
 _FINISH_RATHER_THAN_MAKE_WAY_S = 0.005
 _PR_SET_PDEATHSIG = 1
@@ -36,7 +37,7 @@ class _Orders:
 
 def main(pipe_fd: int, flag_fd: int, nice: int, server_pid: int) -> None:
     _live_and_die_with(server_pid)
-    pipe, flag = Connection(pipe_fd), mmap.mmap(flag_fd, 1)
+    pipe, flag = Pipe(socket.socket(fileno=pipe_fd)), mmap.mmap(flag_fd, 1)
     try:
         from basepoint_service.server import tasks
 
@@ -49,10 +50,13 @@ def main(pipe_fd: int, flag_fd: int, nice: int, server_pid: int) -> None:
     gc.freeze()
     pipe.send(solvers)
     while True:
-        job = pipe.recv()
+        job = Job._make(pipe.receive())
         orders = _Orders(flag)
         result = tasks.perform(job, orders.is_cancelled)
-        pipe.send(Interrupted() if orders.stopped else result)
+        if orders.stopped:
+            pipe.send(Interrupted())
+        else:
+            pipe.send(tuple(result) if isinstance(result, Outcome) else result)
         del job, result
 
 
@@ -73,5 +77,5 @@ def _live_and_die_with(server_pid: int) -> None:
 
 
 if __name__ == "__main__":
-    with suppress(EOFError, ConnectionError):
+    with suppress(ConnectionError):
         main(*map(int, sys.argv[1:]))

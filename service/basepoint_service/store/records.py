@@ -66,6 +66,8 @@ class StoredDispatch(NamedTuple):
     plant_id: str
     revision: int
     version: int
+    created_after_revision: int
+    """The head's. A request id answers retries only until the plant is deleted."""
     stored_at_ns: int
     caller: str
     request_id: bytes | None

@@ -45,6 +45,7 @@ MIGRATIONS: list[Sequence[str]] = [
             plant_id TEXT NOT NULL,
             revision BIGINT NOT NULL,
             version BIGINT NOT NULL,
+            created_after_revision BIGINT NOT NULL,
             stored_at_ns BIGINT NOT NULL,
             caller TEXT NOT NULL,
             request_id {bytes},
@@ -52,7 +53,8 @@ MIGRATIONS: list[Sequence[str]] = [
             response {bytes} NOT NULL,
             state_before {bytes} NOT NULL,
             PRIMARY KEY (plant_id, revision))""",
-        """CREATE UNIQUE INDEX dispatches_by_request_id ON dispatches (plant_id, request_id)
+        """CREATE UNIQUE INDEX dispatches_by_request_id
+            ON dispatches (plant_id, created_after_revision, request_id)
             WHERE request_id IS NOT NULL""",
     ),
 ]

@@ -24,7 +24,8 @@ _LISTED_CHANGES = 1000
 
 _HEAD = f"""
     SELECT {", ".join(Head._fields)},
-        (SELECT revision FROM dispatches WHERE plant_id = plants.plant_id AND request_id = ?)
+        (SELECT revision FROM dispatches WHERE plant_id = plants.plant_id
+            AND created_after_revision = plants.created_after_revision AND request_id = ?)
     FROM plants WHERE plant_id = ?"""
 _UNMOVED = "WHERE plant_id = ? AND revision = ? AND changes = ?"
 _ADVANCE = f"UPDATE plants SET revision = revision + 1, state = ? {_UNMOVED}"
@@ -80,13 +81,7 @@ class Store:
         """The records stay, but no longer answer retries: the id may go to another plant."""
         new = head._replace(created_after_revision=head.revision, digest=b"", state=b"")
         with self._write() as connection:
-            if swapped := _change(connection, new, ChangeKind.DELETE, caller, now_ns):
-                connection.execute(
-                    "UPDATE dispatches SET request_id = NULL "
-                    "WHERE plant_id = ? AND request_id IS NOT NULL",
-                    (head.plant_id,),
-                )
-        return swapped
+            return _change(connection, new, ChangeKind.DELETE, caller, now_ns)
 
     def listings(self) -> list[Listing]:
         return sorted(map(Listing._make, self._database.query(_LISTINGS)))
