@@ -42,11 +42,13 @@ class Cluster:
         self._folder = Path(tempfile.mkdtemp(prefix="basepoint-postgres-"))
         self._numbers = itertools.count(1)
         self._how = {"cwd": self._folder, "stdout": subprocess.DEVNULL}
+        self._as_user = []
         (self._folder / "password").write_text(PASSWORD)
         if os.geteuid() == 0:  # PostgreSQL will not run as root.
             shutil.chown(self._folder, "postgres")
             shutil.chown(self._folder / "password", "postgres")
-            self._how["user"] = "postgres"
+            # Popen's own `user` forks, which is not safe while gRPC has threads running.
+            self._as_user = ["setpriv", "--reuid=postgres", "--regid=postgres", "--init-groups"]
         options = [
             "--no-sync",
             "--locale=C",
@@ -55,12 +57,13 @@ class Cluster:
             "-Apassword",
             "--pwfile=password",
         ]
-        subprocess.run([self._binaries / "initdb", *options, "data"], check=True, **self._how)
+        command = [*self._as_user, self._binaries / "initdb", *options, "data"]
+        subprocess.run(command, check=True, **self._how)
 
     def start(self):
         options = ["-D", "data", "-h", "127.0.0.1", "-p", str(self._port), "-k", ""]
         with (self._folder / "log").open("a") as log:
-            command = [self._binaries / "postgres", *options]
+            command = [*self._as_user, self._binaries / "postgres", *options]
             self._process = subprocess.Popen(command, stderr=log, **self._how)
         while self._process.poll() is None:
             try:
