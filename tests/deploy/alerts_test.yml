@@ -1,0 +1,195 @@
+# For `promtool test rules`. One sample a minute. Every alert is seen both to fire and not to.
+rule_files: [../../deploy/prometheus/alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: one replica is lost, and then the other stops being ready
+    interval: 1m
+    input_series:
+      - {series: 'up{job="basepoint",instance="a"}', values: 1x4 0x25}
+      - {series: 'up{job="basepoint",instance="b"}', values: 1x30}
+      - {series: 'up{job="other",instance="c"}', values: 0x30}
+      - {series: 'up{job="basepoint-bridge",instance="d"}', values: 1x30}
+      - {series: 'basepoint_ready{job="basepoint",instance="a"}', values: 1x4 stale}
+      - {series: 'basepoint_ready{job="basepoint",instance="b"}', values: 1x19 0x10}
+      - {series: 'basepoint_store_up{job="basepoint",instance="b"}', values: 1x19 0x10}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: BasepointReplicaDown}
+      - eval_time: 10m
+        alertname: BasepointReplicaDown
+        exp_alerts:
+          - exp_labels: {severity: warning, job: basepoint, instance: a}
+            exp_annotations:
+              summary: a is not ready
+              runbook: docs/deployment.md#basepointreplicadown
+      - {eval_time: 20m, alertname: BasepointDown}
+      - eval_time: 21m
+        alertname: BasepointDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: basepoint}
+            exp_annotations: &down
+              summary: No replica is ready
+              runbook: docs/deployment.md#basepointdown
+      - {eval_time: 20m, alertname: BasepointStoreDown}
+      - eval_time: 21m
+        alertname: BasepointStoreDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: basepoint, instance: b}
+            exp_annotations:
+              summary: b cannot use its store
+              runbook: docs/deployment.md#basepointstoredown
+
+  - name: one installation cannot be scraped while another is well
+    interval: 1m
+    input_series:
+      - {series: 'up{job="basepoint",instance="a"}', values: 0x5}
+      - {series: 'up{job="basepoint-staging",instance="b"}', values: 1x5}
+      - {series: 'basepoint_ready{job="basepoint-staging",instance="b"}', values: 1x5}
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: BasepointDown
+        exp_alerts: [{exp_labels: {severity: critical, job: basepoint}, exp_annotations: *down}]
+
+  - name: there are no targets at all
+    interval: 1m
+    input_series:
+      - {series: 'up{job="other",instance="c"}', values: 1x5}
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: BasepointDown
+        exp_alerts: [{exp_labels: {severity: critical}, exp_annotations: *down}]
+
+  - name: a worker is replaced, and later the server restarts
+    interval: 1m
+    input_series:
+      - series: 'basepoint_worker_restarts_total{job="basepoint",instance="a",reason="memory"}'
+        values: 0x4 1x20 0x10
+    alert_rule_test:
+      - {eval_time: 4m, alertname: BasepointWorkerRestarts}
+      - eval_time: 5m
+        alertname: BasepointWorkerRestarts
+        exp_alerts:
+          - exp_labels: {severity: warning, job: basepoint, instance: a, reason: memory}
+            exp_annotations:
+              summary: "a replaced a worker: memory"
+              runbook: docs/deployment.md#basepointworkerrestarts
+      - {eval_time: 30m, alertname: BasepointWorkerRestarts}
+
+  - name: a tenth of dispatches fail, while callers' mistakes and ended watches do not count
+    interval: 1m
+    input_series:
+      - {series: 'basepoint_ready{job="basepoint",instance="a"}', values: 1x40}
+      - series: 'basepoint_rpc_duration_seconds_count{job="basepoint",instance="a",method="Dispatch",code="OK"}'
+        values: 0+9x40
+      - series: 'basepoint_rpc_duration_seconds_count{job="basepoint",instance="a",method="Dispatch",code="UNAVAILABLE"}'
+        values: 0x14 0+1x25
+      - series: 'basepoint_rpc_duration_seconds_count{job="basepoint",instance="a",method="GetPlant",code="NOT_FOUND"}'
+        values: 0+5x40
+      - series: 'basepoint_rpc_duration_seconds_count{job="basepoint",instance="a",method="WatchDispatches",code="UNAVAILABLE"}'
+        values: 0+5x40
+    alert_rule_test:
+      - {eval_time: 18m, alertname: BasepointCallsFailing}
+      - eval_time: 35m
+        alertname: BasepointCallsFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, job: basepoint, method: Dispatch}
+            exp_annotations:
+              summary: 10% of Dispatch calls are failing
+              runbook: docs/deployment.md#basepointcallsfailing
+
+  - name: a first internal error is seen, but not one from before the first scrape
+    interval: 1m
+    input_series:
+      - {series: 'basepoint_ready{job="basepoint",instance="a"}', values: 1x40}
+      - series: 'basepoint_rpc_duration_seconds_count{job="basepoint",instance="a",method="Schedule",code="INTERNAL"}'
+        values: 3x40
+      - series: 'basepoint_rpc_duration_seconds_count{job="basepoint",instance="a",method="Dispatch",code="INTERNAL"}'
+        values: _x15 1x25
+    alert_rule_test:
+      - {eval_time: 5m, alertname: BasepointInternalError}
+      - eval_time: 15m
+        alertname: BasepointInternalError
+        exp_alerts:
+          - exp_labels: {severity: critical, job: basepoint, method: Dispatch}
+            exp_annotations:
+              summary: A Dispatch call failed inside the server
+              runbook: docs/deployment.md#basepointinternalerror
+      - {eval_time: 26m, alertname: BasepointInternalError}
+
+  - name: dispatches run to their time limit, and later far beyond it
+    interval: 1m
+    input_series:
+      - series: 'basepoint_rpc_duration_seconds_bucket{job="basepoint",instance="a",method="Dispatch",le="1"}'
+        values: 0x50
+      - series: 'basepoint_rpc_duration_seconds_bucket{job="basepoint",instance="a",method="Dispatch",le="2.5"}'
+        values: 0+1x25 25x24
+      - series: 'basepoint_rpc_duration_seconds_bucket{job="basepoint",instance="a",method="Dispatch",le="5"}'
+        values: 0+1x50
+      - series: 'basepoint_rpc_duration_seconds_bucket{job="basepoint",instance="a",method="Dispatch",le="+Inf"}'
+        values: 0+1x50
+    alert_rule_test:
+      - {eval_time: 25m, alertname: BasepointSlowDispatch}
+      - eval_time: 40m
+        alertname: BasepointSlowDispatch
+        exp_alerts:
+          - exp_labels: {severity: warning, job: basepoint}
+            exp_annotations:
+              summary: The 99th percentile of Dispatch is over 2.5 s
+              runbook: docs/deployment.md#basepointslowdispatch
+
+  - name: a violation between two scrapes, and later one that was never counted from zero
+    interval: 1m
+    input_series:
+      - series: 'basepoint_constraint_violations_total{job="basepoint",instance="a",plant="p",constraint="balance"}'
+        values: 0x4 1x30
+      - series: 'basepoint_constraint_violations_total{job="basepoint",instance="b",plant="p",constraint="balance"}'
+        values: 0x35
+      - series: 'basepoint_constraint_violation_size{job="basepoint",instance="a",plant="p",constraint="balance"}'
+        values: 0x29 12x5
+      - series: 'basepoint_constraint_violation_size{job="basepoint",instance="b",plant="p",constraint="balance"}'
+        values: 0x29 12x5
+    alert_rule_test:
+      - {eval_time: 4m, alertname: BasepointViolation}
+      - eval_time: 5m
+        alertname: BasepointViolation
+        exp_alerts: &violation
+          - exp_labels: {severity: critical, job: basepoint, plant: p, constraint: balance}
+            exp_annotations:
+              summary: p could not keep to its balance constraint
+              runbook: docs/deployment.md#basepointviolation
+      - {eval_time: 20m, alertname: BasepointViolation}
+      - {eval_time: 30m, alertname: BasepointViolation, exp_alerts: *violation}
+
+  - name: the share of unproven answers is taken over all replicas
+    interval: 1m
+    input_series:
+      - series: 'basepoint_dispatches_total{job="basepoint",instance="a",plant="p",status="feasible"}'
+        values: 0+1x60
+      - series: 'basepoint_dispatches_total{job="basepoint",instance="b",plant="p",status="optimal"}'
+        values: 0+2x25 50x34
+    alert_rule_test:
+      - {eval_time: 25m, alertname: BasepointUnproven}
+      - eval_time: 55m
+        alertname: BasepointUnproven
+        exp_alerts:
+          - exp_labels: {severity: warning, job: basepoint, plant: p}
+            exp_annotations:
+              summary: Most dispatches of p are not proven optimal
+              runbook: docs/deployment.md#basepointunproven
+
+  - name: the age of a dispatch is taken from the replica that knows the latest
+    interval: 1m
+    input_series:
+      - series: 'basepoint_plant_last_dispatch_timestamp_seconds{job="basepoint",instance="a",plant="p"}'
+        values: 0x30
+      - series: 'basepoint_plant_last_dispatch_timestamp_seconds{job="basepoint",instance="b",plant="p"}'
+        values: 0+60x10 600x19
+    alert_rule_test:
+      - {eval_time: 21m, alertname: BasepointStaleDispatch}
+      - eval_time: 22m
+        alertname: BasepointStaleDispatch
+        exp_alerts:
+          - exp_labels: {severity: critical, job: basepoint, plant: p}
+            exp_annotations:
+              summary: p has had no dispatch for 12m 0s
+              runbook: docs/deployment.md#basepointstaledispatch
