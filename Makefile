@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 GENERATED ?= client
 
-.PHONY: demo test lint proto lock
+.PHONY: demo test lint proto released lock
 
 demo: .venv/.has-runtime
 	$(BIN)/basepoint demo
@@ -24,6 +24,10 @@ proto: .venv/.has-dev
 		--python_out=$(GENERATED) --grpc_python_out=$(GENERATED) \
 		--mypy_out=quiet:$(GENERATED) --mypy_grpc_out=quiet:$(GENERATED) \
 		proto/basepoint/v1/*.proto
+
+# At a release: the contract that .ci/run holds every later change to.
+released: .venv/.has-dev
+	$(BIN)/buf build proto --exclude-source-info -o proto/released.binpb
 
 # Needs uv. The lock holds versions only, and constrains every install below.
 lock:
