@@ -9,23 +9,28 @@ import math
 import time
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from basepoint_service.model.checker import TOLERANCE_MW, Checked, check, emission_tolerance
+from basepoint_service.model.intervals import nearest
 from basepoint_service.model.problem import Problem
 from basepoint_service.solvers.exact.driver import minimise
 from basepoint_service.solvers.exact.formulation import Row, Rows, rows_of
 from basepoint_service.solvers.interface import Answer, Options
 
 _CLOSE_ENOUGH_MW = TOLERANCE_MW / 10
+_BALANCING_PASSES = 12
 _IGNORED = Row(0.0, 0.0, 0.0)
 
 
 @dataclass
 class _Stages:
-    """The dispatch that the stages so far have arrived at."""
+    """The dispatch that the stages so far have arrived at, and one to fall back on."""
 
     problem: Problem
     options: Options
     outputs_mw: list[float]
+    rough_mw: list[float]
     timed_out: bool = False
     nodes: int = 0
 
@@ -33,7 +38,8 @@ class _Stages:
         """Minimise one row's violation, in at most half of the time that is left."""
         now = time.monotonic()
         options = replace(self.options, deadline=(now + self.options.deadline) / 2, relative_gap=0)
-        answer = minimise(self.problem, rows, options, [self.outputs_mw], close_enough)
+        starts = [self.outputs_mw, self.rough_mw]
+        answer = minimise(self.problem, rows, options, starts, close_enough)
         self.outputs_mw = answer.outputs_mw or self.outputs_mw
         self.timed_out |= answer.timed_out
         self.nodes += answer.evaluations
@@ -46,7 +52,8 @@ def closest(problem: Problem, options: Options) -> Answer:
     Its bound speaks of dispatches that give way no further. There is none if time ran out before
     the least violations were proven.
     """
-    stages = _Stages(problem, options, [offer.reach[0][0] for offer in problem.offers])
+    lowest_mw = [offer.reach[0][0] for offer in problem.offers]
+    stages = _Stages(problem, options, lowest_mw, _roughly_balanced(problem))
     caps: dict[str, float] = {}
     for name, cap in problem.caps.items():
         rows = Rows(0.0, {**_held(caps), name: Row(cap, 0.0, 1.0)}, None, _IGNORED)
@@ -66,6 +73,27 @@ def closest(problem: Problem, options: Options) -> Answer:
     best = found[0] if len(found) == 1 else _better(problem, *found)
     bound = None if stages.timed_out or best.lower_bound == math.inf else best.lower_bound
     return Answer(best.outputs_mw, bound, stages.timed_out or best.timed_out, stages.nodes)
+
+
+def _roughly_balanced(problem: Problem) -> list[float]:
+    """Each unit at the same share of its reach, whatever it costs: the answer if time has run out.
+
+    Each later pass hands what zones and losses left over from one unit to the next.
+    """
+    reaches = [offer.reach for offer in problem.offers]
+    lowest, highest = sum(r[0][0] for r in reaches), sum(r[-1][1] for r in reaches)
+    share = (problem.demand_mw - lowest) / (highest - lowest) if highest > lowest else 0.0
+    outputs_mw = [nearest(r, r[0][0] + share * (r[-1][1] - r[0][0])) for r in reaches]
+    for _ in range(_BALANCING_PASSES):
+        loss_mw = problem.losses.total_mw(np.array(outputs_mw)) if problem.losses else 0.0
+        short_mw = problem.demand_mw + loss_mw - math.fsum(outputs_mw)
+        for i, reach in enumerate(reaches):
+            if abs(short_mw) < _CLOSE_ENOUGH_MW / 100:
+                break
+            moved_mw = nearest(reach, outputs_mw[i] + short_mw)
+            short_mw -= moved_mw - outputs_mw[i]
+            outputs_mw[i] = moved_mw
+    return outputs_mw
 
 
 def _held(caps: dict[str, float]) -> dict[str, Row]:

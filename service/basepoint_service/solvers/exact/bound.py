@@ -108,11 +108,15 @@ def aim(s: Search) -> bool:
 
 
 @inlined_kernel
+def allowed_gap(state: Record, objective: float) -> float:
+    return float(max(state.relative_gap * abs(objective), state.absolute_gap))
+
+
+@inlined_kernel
 def worthwhile(state: Record) -> float:
     """The least gain in the bound that is worth more work: less as the node nears its cutoff."""
-    gap = max(state.relative_gap * abs(state.best_value), state.absolute_gap)
     to_go = state.cutoff - state.roof if state.incumbent < math.inf else 0.0
-    return float(max(gap / 20, to_go / 50))
+    return float(max(allowed_gap(state, state.best_value) / 20, to_go / 50))
 
 
 @inner_kernel

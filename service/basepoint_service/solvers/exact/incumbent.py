@@ -4,7 +4,7 @@ import math
 
 from basepoint_service.solvers.compiled import inner_kernel, kernel
 from basepoint_service.solvers.curves import Floats
-from basepoint_service.solvers.exact.bound import part_of_row
+from basepoint_service.solvers.exact.bound import allowed_gap, part_of_row
 from basepoint_service.solvers.exact.dispatches import (
     copy,
     measure,
@@ -25,13 +25,17 @@ from basepoint_service.solvers.exact.reference import by_reference
 
 
 @inner_kernel
-def try_dispatch(s: Search) -> bool:
-    """Mend the dispatch in TRIAL, and keep it if it is the best so far."""
+def try_dispatch(s: Search, held: int) -> bool:
+    """Mend the dispatch in TRIAL, and keep it if it is the best so far.
+
+    Where a unit is `held`, another one first takes up the imbalance.
+    """
     state = s.state[0]
     measure(s, TRIAL)
     if objective(s, TRIAL) >= state.incumbent and priced_objective(s, TRIAL) >= state.incumbent:
         return False
-    if not restore(s, TRIAL) and not (absorb(s) and restore(s, TRIAL)):
+    is_restored = held == NONE and restore(s, TRIAL)
+    if not (is_restored or (_absorb(s, held) and restore(s, TRIAL))):
         return False
     if objective(s, TRIAL) >= state.incumbent:
         return False
@@ -46,7 +50,7 @@ def keep_if_best(s: Search, slot: int, value: float) -> bool:
     copy(s, slot, INCUMBENT)
     state.incumbent = value
     # A little inside the gap, so that the checker's own rounding cannot undo the proof.
-    state.cutoff = value - 0.98 * max(state.relative_gap * abs(value), state.absolute_gap)
+    state.cutoff = value - 0.98 * allowed_gap(state, value)
     return True
 
 
@@ -62,7 +66,7 @@ def try_start(search: Search, outputs_mw: Floats) -> None:
 
 
 @inner_kernel
-def absorb(s: Search) -> bool:
+def _absorb(s: Search, held: int) -> bool:
     """Close the imbalance of TRIAL with the one unit that does it most cheaply, on any piece."""
     fleet, short_mw = s.fleet, s.residuals[TRIAL, -1]
     cheapest, least = NONE, math.inf
@@ -71,7 +75,7 @@ def absorb(s: Search) -> bool:
         yields, curl = 1 - unit.loss, s.b[i, i] if len(s.b) else 0.0
         mw = old.mw + 2 * short_mw / (yields + math.sqrt(yields**2 - 4 * curl * short_mw))
         place(fleet, new, unit.root_first, unit.root_last, mw)
-        if new.mw == mw:
+        if new.mw == mw and i != held:
             added = 0.0
             for r in range(len(fleet.rows) - 1):
                 change = part_of_row(fleet, new, r) - part_of_row(fleet, old, r)

@@ -8,6 +8,7 @@ import math
 
 from basepoint_service.solvers.compiled import inlined_kernel, inner_kernel
 from basepoint_service.solvers.curves import Record
+from basepoint_service.solvers.exact.bound import allowed_gap
 from basepoint_service.solvers.exact.dispatches import copy, is_broken, measure, objective
 from basepoint_service.solvers.exact.layout import NEWTON, NONE, POLISHED, Fleet, Search
 from basepoint_service.solvers.exact.linear import eliminate
@@ -44,7 +45,9 @@ def polish(s: Search, slot: int) -> float:
     copy(s, slot, NEWTON)
     best, noise = objective(s, slot), 0.0
     for row in s.fleet.rows[1:]:
-        noise += abs(row.best_price) * row.tolerance
+        noise += (abs(row.best_price) + row.usual_price) * row.tolerance
+    # An exact point is worth a trace more than one that leans on the tolerances.
+    noise = min(noise, allowed_gap(s.state[0], best) / 100)
     for row in s.fleet.rows:
         row.price = row.best_price
         row.is_active = row.least_price < row.price < row.most_price

@@ -4,11 +4,11 @@ import math
 
 from basepoint_service.solvers.compiled import inner_kernel, kernel
 from basepoint_service.solvers.curves import Record
-from basepoint_service.solvers.exact.bound import aim, ascend, begin_ascent, worthwhile
+from basepoint_service.solvers.exact.bound import aim, allowed_gap, ascend, begin_ascent, worthwhile
 from basepoint_service.solvers.exact.branching import branch
 from basepoint_service.solvers.exact.dispatches import measure
 from basepoint_service.solvers.exact.incumbent import try_dispatch
-from basepoint_service.solvers.exact.layout import INCUMBENT, MIXTURE, NONE, Search, Tree
+from basepoint_service.solvers.exact.layout import INCUMBENT, MIXTURE, NONE, TRIAL, Search, Tree
 from basepoint_service.solvers.exact.losses import coupling_error, expand_losses, move_anchors
 from basepoint_service.solvers.exact.mixture import fill, mix
 from basepoint_service.solvers.exact.reference import by_reference
@@ -79,21 +79,36 @@ def _settle(s: Search, tree: Tree) -> bool:
     state = s.state[0]
     if state.bound < state.cutoff:
         mix(s)
-        noise = max(state.relative_gap * abs(state.best_value), state.absolute_gap)
-        noise /= 20 * len(s.fleet.units)
+        noise = allowed_gap(state, state.best_value) / (20 * len(s.fleet.units))
         unit, mw = fill(s, noise)
-        improved = try_dispatch(s)
+        improved = _try_filled(s, noise, unit)
         if state.bound < state.cutoff:
             if improved and not aim(s):
                 return False
             if len(s.b) and _begin_round(s, improved):
                 return False
             if unit == NONE or len(s.b):
-                unit, mw = _worst_unit(s, noise, unit, mw)
+                unit, mw = _worst_unit(s, noise / 1000, unit, mw)
             if unit != NONE and branch(s, tree, unit, mw):
                 return True
     state.closed_bound = min(state.closed_bound, state.bound)
     return True
+
+
+@inner_kernel
+def _try_filled(s: Search, noise: float, between: int) -> bool:
+    """Try the filled mixture. Now and then, also send the unit that is left between two outputs to
+    each of them, and let another take up the difference.
+    """
+    nodes, improved = s.state[0].solved_nodes, False
+    for variant in range(3 if between != NONE and nodes & (nodes - 1) == 0 else 1):
+        if variant:
+            fill(s, noise)
+            unit, point = s.fleet.units[between], s.points[TRIAL, between]
+            point.piece = unit.below_piece if variant == 1 else unit.above_piece
+            point.mw = unit.below if variant == 1 else unit.above
+        improved |= try_dispatch(s, between if variant else NONE)
+    return improved
 
 
 @inner_kernel
@@ -131,7 +146,7 @@ def _begin_round(s: Search, improved: bool) -> bool:
 def _worst_unit(s: Search, noise: float, filled: int, filled_mw: float) -> tuple[int, float]:
     """The unit that the relaxation flatters most, and where to cut it. NONE if it flatters none."""
     units, worst, mw = s.fleet.units, NONE, math.nan
-    largest = noise if s.state[0].incumbent < math.inf else 0.0
+    largest = noise
     for i in range(len(units)):
         if units[i].error > largest:
             worst, mw, largest = i, s.points[MIXTURE, i].floor, units[i].error
