@@ -21,7 +21,6 @@ _EXTRAS = {
     "matplotlib": "plot",
     "openpyxl": "xlsx",
     "psycopg": "postgres",
-    "psycopg_pool": "postgres",
 }
 """The extra that installs each optional package."""
 
