@@ -5,6 +5,8 @@ from collections.abc import Iterable
 Interval = tuple[float, float]
 Intervals = tuple[Interval, ...]
 
+_ROUNDING_MW = 1e-9
+
 
 def merged(intervals: Iterable[Interval]) -> Intervals:
     """The union of closed intervals."""
@@ -28,15 +30,32 @@ def intersection(first: Intervals, second: Intervals) -> Intervals:
 
 def without(intervals: Intervals, zones: Iterable[Interval]) -> Intervals:
     """A set less some open intervals. Their edges stay, even where two of them meet."""
-    for start, end in zones:
-        if start < end:
-            intervals = clipped(intervals, -_INF, start) + clipped(intervals, end, _INF)
-    return intervals
+    in_order = sorted(zones)
+    if not in_order:
+        return intervals
+    kept: list[Interval] = []
+    for low, high in intervals:
+        for start, end in in_order:
+            if low < end and start < min(end, high) and low <= high:
+                if low <= start:
+                    kept.append((low, start))
+                low = end
+        if low <= high:
+            kept.append((low, high))
+    return tuple(kept)
+
+
+def within(intervals: Intervals, low: float, high: float) -> Intervals:
+    """Like `clipped`, but it keeps an edge that `low` or `high` misses only by rounding."""
+    return tuple(
+        [
+            (min(max(a, low), b), max(min(b, high), a))
+            for a, b in intervals
+            if a <= high + _ROUNDING_MW and b >= low - _ROUNDING_MW
+        ]
+    )
 
 
 def nearest(intervals: Intervals, mw: float) -> float:
     """The point of a set, which is not empty, that is closest to `mw`. The lower one on a tie."""
     return min((min(max(mw, low), high) for low, high in intervals), key=lambda x: abs(x - mw))
-
-
-_INF = float("inf")

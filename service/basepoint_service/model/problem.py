@@ -6,13 +6,11 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
-from basepoint_service.model.intervals import Intervals, clipped, nearest, without
+from basepoint_service.model.intervals import Intervals, clipped, nearest, within, without
 from basepoint_service.model.plant import Losses, Plant, Unit
 
 RESERVE_MINUTES = 10.0
 """A unit's spinning reserve is what it can add in this time."""
-
-_ROUNDING_MW = 1e-9
 
 
 class Mode(Enum):
@@ -100,7 +98,7 @@ def make_offer(
         reach = _pinned(start_mw)
     else:
         lowest, highest = start_mw - down * interval_min, start_mw + up * interval_min
-        reach = clipped(allowed, lowest, highest)
+        reach = within(allowed, lowest, highest)
         if not reach:
             # A unit that cannot move one way makes for what lies the other way.
             ahead = clipped(allowed, -math.inf if down else start_mw, math.inf if up else start_mw)
@@ -108,8 +106,7 @@ def make_offer(
             goal = (
                 nearest(goals, start_mw) if goals else _refuge(unit, licensed, low, high, start_mw)
             )
-            step = min(max(goal, lowest), highest)
-            reach = _pinned(goal if abs(goal - step) <= _ROUNDING_MW else step)
+            reach = _pinned(min(max(goal, lowest), highest))
     ceiling = licensed[-1][1] if licensed else -math.inf
     return Offer(mode, start_mw, low, high, up, down, allowed, reach, ceiling)
 

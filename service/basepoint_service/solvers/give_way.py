@@ -6,7 +6,6 @@ and is then held there. Each stage starts from the one before, so there is alway
 """
 
 import math
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,8 +35,7 @@ class _Stages:
 
     def least(self, rows: Rows, close_enough: float) -> Checked:
         """Minimise one row's violation, in at most half of the time that is left."""
-        now = time.monotonic()
-        options = replace(self.options, deadline=(now + self.options.deadline) / 2, relative_gap=0)
+        options = replace(self.options.share(0.5), relative_gap=0)
         starts = [self.outputs_mw, self.rough_mw]
         answer = minimise(self.problem, rows, options, starts, close_enough)
         self.outputs_mw = answer.outputs_mw or self.outputs_mw

@@ -31,6 +31,12 @@ class Options:
         """Solvers ask this every few milliseconds, and then return the best that they have."""
         return time.monotonic() >= self.deadline or self.is_cancelled()
 
+    def share(self, share: float) -> "Options":
+        """The same options, with that share of the time that is left."""
+        now = time.monotonic()
+        deadline = min(self.deadline, now + share * (self.deadline - now))
+        return Options(deadline, self.relative_gap, self.seed, self.parameters, self.is_cancelled)
+
     def proves(self, objective: float, lower_bound: float | None) -> bool:
         """Whether the bound is close enough to call the objective optimal."""
         allowed = max(max(self.relative_gap, SMALLEST_GAP) * abs(objective), ABSOLUTE_GAP)

@@ -78,7 +78,7 @@ def _nearest_alike(s: Search, candidates: Ints, i: int, column: int) -> int:
             for k in range(len(s.b)):
                 is_alike &= s.b[i, k] == s.b[j, j if k == i else i if k == j else k]
             if is_alike:
-                return j
+                return int(j)
     return NONE
 
 

@@ -61,7 +61,7 @@ def polish(s: Search, slot: int) -> float:
             copy(s, NEWTON, POLISHED)
         is_level = _hold_broken_rows(s, NEWTON)
         count = _free_units(s, NEWTON)
-        if moved <= 1e-8 and (is_level or count == 0):
+        if moved <= 1e-11 and (is_level or count == 0):
             freed = _release(s, count)
             if freed == count:
                 break

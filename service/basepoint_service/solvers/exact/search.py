@@ -146,7 +146,7 @@ def _begin_round(s: Search, improved: bool) -> bool:
 def _worst_unit(s: Search, noise: float, filled: int, filled_mw: float) -> tuple[int, float]:
     """The unit that the relaxation flatters most, and where to cut it. NONE if it flatters none."""
     units, worst, mw = s.fleet.units, NONE, math.nan
-    largest = noise
+    largest = noise if s.state[0].incumbent < math.inf else 0.0
     for i in range(len(units)):
         if units[i].error > largest:
             worst, mw, largest = i, s.points[MIXTURE, i].floor, units[i].error
