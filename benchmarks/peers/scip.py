@@ -6,6 +6,7 @@ figures, and not from the reach that Basepoint derives.
 
 import math
 import time
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -30,7 +31,8 @@ def solve(
         model.setParam("numerics/feastol", tolerance)
     outputs = _formulate(model, problem)
     prepared = time.perf_counter()
-    model.optimize()
+    with suppress(Exception):  # It may give up on numerical trouble. Its incumbent still counts.
+        model.optimize()
     solved = time.perf_counter()
     status = model.getStatus()
     return PeerResult(

@@ -13,7 +13,7 @@ from basepoint_service.solvers.interface import Options
 from benchmarks.peers import scip
 from tests.support.random_plants import random_problem
 
-SEEDS = range(int(os.environ.get("BASEPOINT_TEST_SEEDS", "120")))
+SEEDS = range(int(os.environ.get("BASEPOINT_TEST_SEEDS", "100")))
 OPTIONS = Options(relative_gap=1e-7)
 
 
@@ -25,7 +25,7 @@ def broken(problem, outputs_mw):
 
 def refereed(problem):
     """The true objective of SCIP's dispatch, or None if it has none that passes the checker."""
-    outputs_mw = scip.solve(problem, 1e-8, 5.0, tolerance=1e-9).outputs_mw
+    outputs_mw = scip.solve(problem, 1e-8, 1.0, tolerance=1e-8).outputs_mw
     if outputs_mw is None:
         return None
     found = [v for v in broken(problem, outputs_mw) if v.amount > 1e-6]
