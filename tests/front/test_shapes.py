@@ -118,3 +118,12 @@ def test_a_loose_gap_still_gives_every_point(client):
     front = client.pareto_front(load_plant("coal4"), 1200, solver={"relative_gap": 0.01})
     assert len(front.points) == 25
     assert max(steps(front)) < 2 * min(steps(front))
+
+
+@pytest.mark.parametrize("more", [1e-3, 1e-5, 1e-7])
+def test_a_front_that_is_nearly_flat_is_still_spread(client, more):
+    flat = plant(unit("A", 0, 100, 10, 3), unit("B", 0, 100, 10 * (1 + more), 1))
+    front = client.pareto_front(flat, 100, max_points=5)
+    assert_sound(front, 100)
+    assert front.complete
+    assert [outputs(point)[1] for point in front.points] == pytest.approx(range(0, 101, 25), abs=1)

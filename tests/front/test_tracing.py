@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -11,12 +12,16 @@ from basepoint.v1.front_pb2 import ParetoFrontRequest
 from basepoint.v1.solution_pb2 import STATUS_FEASIBLE
 from basepoint_service.cli.local import LocalBackend
 from basepoint_service.control.front import pareto_front
+from basepoint_service.model.checker import check
 from basepoint_service.solvers import exact
 from basepoint_service.solvers.front import measures
 from basepoint_service.solvers.front.archive import Archive, Point
 from basepoint_service.solvers.front.measures import Figures
 from basepoint_service.solvers.front.spacing import thinned
+from basepoint_service.solvers.front.trace import trace
+from basepoint_service.solvers.interface import Answer, Options
 from tests.front.support import assert_sound, steps
+from tests.support.random_plants import random_problem
 
 
 class Clock:
@@ -121,3 +126,42 @@ def test_measures_worked_out_on_paper():
     assert measures.hypervolume(front, Figures(5, 5)) == 4 * 1 + 2 * 1
     assert measures.abatement_costs(front) == pytest.approx([1 / 6, 2, 7 / 3])
     assert measures.best_compromise(front) == 1
+
+
+def test_caps_at_which_the_solver_gives_up_are_not_taken_for_a_gap(monkeypatch):
+    """Here it gives up on the first three caps between the ends, which include the edge."""
+    solve, failures = exact.solve, [None] * 3
+
+    def patchy(problem, options, starts=()):
+        if failures and 3.72 < problem.caps.get("NOx", 0) < 3.7935402:
+            return Answer(starts[0], failures.pop())
+        return solve(problem, options, starts)
+
+    monkeypatch.setattr(exact, "solve", patchy)
+    front = LocalBackend(load_plant("coal4")).pareto_front(ParetoFrontRequest(demand_mw=1200))
+    assert not failures
+    assert_sound(front, 1200)
+    assert len(front.points) == 25
+
+
+def test_random_problems_with_every_feature_end_in_few_solves_with_true_bounds(monkeypatch):
+    solve, solves, fronts = exact.solve, [], 0
+    monkeypatch.setattr(exact, "solve", lambda *given: solves.append(given) or solve(*given))
+    for seed in range(150):
+        problem = random_problem(seed)
+        if not problem.plant.pollutants or problem.objective.emission_prices:
+            continue
+        if (cheapest := solve(problem, Options(relative_gap=1e-10))).outputs_mw is None:
+            continue
+        solves.clear()
+        points, complete = trace(problem, "NOx", cheapest, 12, Options(time.monotonic() + 100))
+        assert complete, seed
+        assert len(solves) < 100, seed
+        assert all(a.cost < b.cost and a.emission > b.emission for a, b in pairwise(points)), seed
+        for point in points:
+            capped = replace(problem, caps={**problem.caps, "NOx": point.emission})
+            rival = check(capped, solve(capped, Options(), [point.outputs_mw]).outputs_mw)
+            if rival.emissions["NOx"] <= point.emission:
+                assert rival.objective >= point.lower_bound - 1e-9 * abs(point.cost), seed
+        fronts += len(points) > 1
+    assert fronts > 20

@@ -1,5 +1,6 @@
 """The `basepoint` command. To add a command, write one file and add its line to `_COMMANDS`."""
 
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module, metadata
@@ -43,6 +44,8 @@ _COMMANDS: dict[str, str] = {
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command, and exit with its status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    # gRPC's own remarks on stderr would bury a one-line error.
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
     with one_line_errors():
         command = typer.main.get_command(build_app(arguments[0]))
         status = command.main(arguments, "basepoint", standalone_mode=False)

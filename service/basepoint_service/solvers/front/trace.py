@@ -24,10 +24,12 @@ _ROUNDING = 1e-14
 _TIE_SHARE_OF_COST, _TIE_SHARE_OF_SPAN = 5e-7, 1e-3
 """Across the whole front, the weight adds no more than either of these to the cost."""
 _CLEARLY_CLEANER = 1e-4
+"""Of the span. On a smooth front, the weight alone moves a point by less."""
 _GAP_SHARE_OF_STEP = 0.05
 _FINER = 0.1
 """Of the gap. Where the front is steep, the solver's tolerance on a cap takes up part of it."""
 _BARELY_SHORTER = 0.9
+"""A cap misses if it leaves more than this share of its step."""
 
 
 class Front(NamedTuple):
@@ -65,6 +67,8 @@ def trace(problem: Problem, pollutant: str, cheapest: Answer, most: int, options
 
 
 class _Tracer:
+    """The solves of one front, and what they have shown so far."""
+
     def __init__(self, problem: Problem, pollutant: str, most: int, options: Options) -> None:
         self.problem, self.pollutant, self.most, self.options = problem, pollutant, most, options
         self.archive = Archive()
@@ -73,6 +77,7 @@ class _Tracer:
         """Points that the solver has finished with, though without a proof."""
         self.cleanest_cut_short_after_s: float | None = None
         """Set while something cleaner than the cleanest point may exist."""
+        self.last_solve_was_proven = False
         self.has_doubt = False
         """Whether a solve ran out of time, so that what looks like a gap may not be one."""
 
@@ -103,20 +108,23 @@ class _Tracer:
         if point := self._checked(least.outputs_mw):
             self.archive.add(point)
         self._solve(points[0].emission, self.options.relative_gap, self._end_share_s())
-        is_proven = not least.timed_out or self.options.proves(
-            points[0].emission, least.lower_bound
-        )
-        self.cleanest_cut_short_after_s = None if is_proven or self.most == 1 else share_s
+        is_proven = self.options.proves(points[0].emission, least.lower_bound)
+        is_open = least.timed_out and not is_proven and self.most > 1
+        self.cleanest_cut_short_after_s = share_s if is_open else None
 
     def split(self, probe: Probe, missing: int) -> None:
         """Solve finely enough to tell the new point's cost from that of its neighbours."""
         step, scale, share_s = probe.step, probe.scale, self._share_s(missing)
         rise = (step.clean.cost - step.cheap.cost) / probe.parts / scale.cost_size
         gap = min(self.options.relative_gap, _GAP_SHARE_OF_STEP * rise)
+        tried_up_to = step.clean.highest_cap
         point = self._solve(probe.cap, gap, share_s)
         misses, barely = step.clean.misses + 1, _BARELY_SHORTER * step.open_length
         if point is step.clean:
             point.misses = misses
+            if not (self.last_solve_was_proven or point.cut_short_after_s):
+                # The solver gave up, which is no sign that the whole range is empty.
+                point.highest_cap = (tried_up_to + probe.cap) / 2
             return
         step.clean.misses = misses if scale.open_length(step.clean, point) > barely else 0
         point.misses = misses if scale.open_length(point, step.cheap) > barely else 0
@@ -124,18 +132,18 @@ class _Tracer:
             self._break_tie(point, share_s)
 
     def prove(self, points: list[Point]) -> bool:
-        """Solve what is unproven again, for at least twice as long: first the least emissions, and
-        then each point under its own. False if nothing is left that this could help.
+        """Solve what is unproven again, for at least twice as long. False if that cannot help.
+
+        The least emissions come first, and then each point under a cap at its own.
         """
-        left_s, last_s = self.options.deadline - time.monotonic(), self.cleanest_cut_short_after_s
+        left_s, last_s = self._left_s(), self.cleanest_cut_short_after_s
         if last_s is not None and 4 * last_s < left_s:
             self._find_cleanest(left_s / 2)
             return True
         unproven = [p for p in points if not self.options.proves(p.cost, p.lower_bound)]
         tried = False
         for done, point in enumerate(unproven):
-            left_s = self.options.deadline - time.monotonic()
-            least_s = point.cut_short_after_s or 0.0
+            left_s, least_s = self._left_s(), point.cut_short_after_s or 0.0
             if point in self.settled or 2 * least_s >= left_s or self.options.is_cancelled():
                 continue
             share_s = max(left_s / (len(unproven) - done), 2 * least_s)
@@ -180,14 +188,17 @@ class _Tracer:
         problem = self._capped(cap, self.weight)
         answer = exact.solve(problem, self._options(share_s, gap), [point.outputs_mw])
         if not keep and answer.outputs_mw != point.outputs_mw:
-            point = self.archive.add(self._checked(answer.outputs_mw) or point)
-        bound = answer.lower_bound
+            added = self.archive.add(self._checked(answer.outputs_mw) or point)
+            point = self.archive.cheapest_under(max(cap, added.emission))
+        bound, own_bound = answer.lower_bound, -math.inf
         if bound is not None and bound < math.inf and point.emission <= cap + _ROUNDING * abs(cap):
-            point.lower_bound = max(point.lower_bound, bound - self.weight * point.emission)
+            own_bound = bound - self.weight * point.emission
+        point.lower_bound = max(point.lower_bound, own_bound)
         point.highest_cap = max(point.highest_cap, cap)
         point.cut_short_after_s = share_s if answer.timed_out else None
         point.evaluations += answer.evaluations
         self.has_doubt |= answer.timed_out
+        self.last_solve_was_proven = self.options.proves(point.cost, own_bound)
         return point
 
     def _capped(self, cap: float, weight: float) -> Problem:
@@ -200,12 +211,13 @@ class _Tracer:
 
     def _share_s(self, missing: int) -> float:
         """Two shares are held back, for the solves that find a gap and not a point."""
-        return max((self.options.deadline - time.monotonic()) / (missing + 2), _SHORTEST_SOLVE_S)
+        return max(self._left_s() / (missing + 2), _SHORTEST_SOLVE_S)
 
     def _end_share_s(self) -> float:
-        return max(
-            self._share_s(self.most), _END_SHARE * (self.options.deadline - time.monotonic())
-        )
+        return max(self._share_s(self.most), _END_SHARE * self._left_s())
+
+    def _left_s(self) -> float:
+        return self.options.deadline - time.monotonic()
 
     def _options(self, share_s: float, gap: float) -> Options:
         deadline = min(time.monotonic() + share_s, self.options.deadline)
