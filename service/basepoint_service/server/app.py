@@ -3,6 +3,7 @@
 import gc
 import logging
 import signal
+import sys
 import threading
 import time
 from contextlib import ExitStack
@@ -38,6 +39,8 @@ _STARTUP = Identity("--plant", Role.ADMIN)
 _TICK_S = 0.05
 _SPARE_THREADS = 64
 _LAST_REPLIES_S = 1.0
+_SWITCH_INTERVAL_S = 0.0005
+"""A dispatch lets go of the interpreter many times. A scrape may keep it this long each time."""
 
 
 def serve(settings: Settings) -> None:
@@ -101,6 +104,7 @@ class _Server:
         self._start_upkeep()
         self._pool.start()
         self._cleanup.callback(self._pool.close)
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
         gc.collect()
         gc.freeze()
         try:
