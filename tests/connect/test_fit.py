@@ -65,7 +65,7 @@ def excess_cost(run, seed, error):
 
 @pytest.mark.parametrize(("error", "summary"), [(0.0025, max), (0.005, np.mean)])
 def test_noisy_readings_give_a_dispatch_within_five_hundredths_of_a_percent(run, error, summary):
-    """At 0.5%, about one set of readings in fifty is too noisy for that, so the mean is held."""
+    """At 0.5%, a few sets in a hundred are too noisy for that, so the mean is held to it."""
     excesses = np.array([excess_cost(run, seed, error) for seed in SEEDS])
     print(f"median {np.median(excesses):.4%}, worst {excesses.max():.4%}")
     print(f"within 0.05%: {np.sum(excesses <= 5e-4)} of {len(excesses)}")

@@ -137,7 +137,7 @@ def test_units_in_headings_are_honoured(imported):
     "content",
     [
         "id,min,max,fuel,from,to,cost linear\nG,50,200,gas,,120,9\n,,,oil,120,,11\n",
-        "id,min,max,fuel,cost linear\nG,50,120,gas,9\nG,120,200,oil,11\n",
+        "id,min,max,fuel,Cost ($/MWh)\nG,50,120,gas,9\nG,120,200,oil,11\n",
         "id,min,max,fuel1,fuel1_to,fuel1_cost_linear,fuel2,fuel2_from,fuel2_cost_linear\n"
         "G,50,200,gas,120,9,oil,120,11\n",
     ],
@@ -198,7 +198,10 @@ def test_a_number_with_two_readings_needs_the_option(imported):
 
 def test_a_code_page_can_be_given(imported):
     name = "\u0411\u043b\u043e\u043a"
-    plant, _ = imported(VALVE3.replace("U1", name).encode("cp1251"), "--encoding", "cp1251")
+    content = VALVE3.replace("U1", name).encode("cp1251")
+    plant, said = imported(content)
+    assert (plant, "line 2" in said, "--encoding" in said) == (None, True, True)
+    plant, _ = imported(content, "--encoding", "cp1251")
     assert plant.units[0].id == name
 
 

@@ -104,6 +104,11 @@ def test_costs_status_and_ramps(imported):
     assert "demand is 105 MW" in plant.description
 
 
+def test_comments_may_be_in_any_code_page(imported):
+    commented = SMALL.replace("the first", "\u53d1\u7535\u673a").encode("gbk")
+    assert imported(commented, name="case.m")[0].units == imported(SMALL, name="case.m")[0].units
+
+
 def test_code_that_changes_the_loads_leaves_the_demand_unsaid(imported):
     plant, _ = imported(SMALL + "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;", name="case.m")
     assert "demand" not in plant.description

@@ -11,6 +11,9 @@ from basepoint.importers.errors import BadFileError, log, quoted
 
 MAX_FILE_BYTES = 64 * 2**20
 
+# What is not read cannot be misread, so comments may be in any code page.
+_COMMENTS = {".m": r"%[^\r\n]*", **dict.fromkeys((".yaml", ".yml"), r"(?<!\S)#[^\r\n\"']*")}
+
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -83,11 +86,13 @@ def _decode_unmarked(content: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         start = error.start
     text = content.decode("cp1252", errors="replace")
-    if "\0" in text:
+    comments = _COMMENTS.get(path.suffix.lower())
+    if "\0" in text or (comments and re.sub(comments, "", text).isascii()):
         return text
     mend = "save it as UTF-8, or give a table's code page with --encoding"
     line = text[text.rfind("\n", 0, start) + 1 :].splitlines()[0]
-    if not content.decode("utf-8", errors="ignore").isascii():
+    words = re.findall(rb"[\x80-\xff]{4,}", content)  # Other alphabets have no ASCII in them.
+    if any(len(set(word)) > 2 for word in words) or not content.decode(errors="ignore").isascii():
         number = text.count("\n", 0, start) + 1
         raise BadFileError(
             f"{path}, line {number}: this is neither UTF-8 nor Western text: {mend}."

@@ -83,7 +83,7 @@ def _with_curve(table: Table, column: Column[Key], columns: list[Column[Key]]) -
         with about(table, column):
             measure = column.heading.measure()
             if measure is None or measure.power != -1:
-                raise ValueError(f"give its unit and term, as in '{key.curve} linear (kg/MWh)'")
+                raise ValueError("give its term, such as constant or linear, or a unit per MWh")
         return _as(column, key._replace(name="linear"))
     if key.curve or key.name not in _TERMS:
         return column

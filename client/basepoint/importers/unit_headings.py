@@ -43,7 +43,9 @@ CURVE_NAMES = {
 }
 
 _LIMIT = "{0}, p {0}, pg {0}, {0} p, {0} power, {0} output, {0} load, {0} capacity, {0} generation"
-_RAMP = "ramp {0}, {0} ramp, ramp {0} rate, {0} ramp rate, ramp rate {0}, ramp {0} limit"
+_RAMP = (
+    "max ramp {0}, ramp {0}, {0} ramp, ramp {0} rate, {0} ramp rate, ramp rate {0}, ramp {0} limit"
+)
 _PLAIN = {
     "min": f"{_LIMIT.format('min')}, {_LIMIT.format('minimum')}, pi min, mw min, lower limit, "
     "min stable level, min stable generation, mindestlast",
@@ -51,7 +53,7 @@ _PLAIN = {
     "capacity, rating, rated power, p nom, nennleistung",
     "ramp_up": f"{_RAMP.format('up')}, ur, ru, uri, rup",
     "ramp_down": f"{_RAMP.format('down')}, dr, rd, dri, rdown, ramp dn",
-    "ramp": "ramp, ramp rate, ramp limit",
+    "ramp": "ramp, ramp rate, ramp limit, max ramp, max ramp rate",
     "zones": "zones, zone, prohibited zones, prohibited zone, prohibited operating zones, poz, "
     "forbidden zones",
 }
@@ -82,6 +84,7 @@ _TERMS = {
     **{power: f"c{power}, a{power}, k{power}" for power in INDEXED},
 }
 _ALONE = {
+    Key("factor", COST): "cost",
     Key("linear", COST): "marginal cost, variable cost, incremental cost",
     Key("constant", HEAT_RATE): "heat rate, net heat rate, average heat rate",
     Key("linear", HEAT_INPUT): "incremental heat rate",
