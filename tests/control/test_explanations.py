@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from basepoint.plant_files import load_plant
 from tests.control.plants import (
     FIXED,
     OFFLINE,
@@ -206,3 +207,9 @@ def test_the_saving_is_against_equal_outputs_that_meet_demand_and_losses(ask):
 )
 def test_there_is_no_saving_where_equal_shares_are_not_feasible(ask, hindrance):
     assert not ask(plant(unit("A") | hindrance, SWING), 100).HasField("equal_share_saving")
+
+
+def test_equal_shares_need_not_be_within_one_ramp(client):
+    measured = [{"id": f"U{k + 1}", "measured_mw": mw} for k, mw in enumerate((360, 278, 220, 342))]
+    solution = client.dispatch(load_plant("coal4"), 1200, units=measured).solution
+    assert solution.equal_share_saving == approx(2_897_073 / 8640, abs=1e-3)

@@ -192,7 +192,7 @@ class Solution(_message.Message):
     reserve_price: _builtins.float
     """Per MW, where the reserve requirement binds."""
     equal_share_saving: _builtins.float
-    """The objective of equal shares less this one. Unset where equal shares are not feasible."""
+    """The objective of equal shares less this one. Unset where they break anything but a ramp."""
     evaluations: _builtins.int
     """Nodes for "exact", and candidate dispatches for the others."""
     @_builtins.property

@@ -9,7 +9,10 @@ from basepoint_service.model.problem import Mode, Problem
 
 
 def equal_shares(problem: Problem) -> Checked | None:
-    """Its figures, or None where it would break anything. Fixed and offline units stay put."""
+    """Its figures, or None where it would break anything. Fixed and offline units stay put.
+
+    Ramps do not count: a plant that ran on equal shares would not be starting from the optimum.
+    """
     shares = [offer.mode is Mode.DISPATCHABLE for offer in problem.offers]
     if not any(shares):
         return None
@@ -21,11 +24,11 @@ def equal_shares(problem: Problem) -> Checked | None:
     outputs_mw = []
     for takes_share, other_mw, offer in zip(shares, others_mw, problem.offers, strict=True):
         mw = share_mw if takes_share else other_mw
-        if not offer.reach[0][0] - TOLERANCE_MW <= mw <= offer.reach[-1][1] + TOLERANCE_MW:
+        if takes_share and not offer.min_mw - TOLERANCE_MW <= mw <= offer.max_mw + TOLERANCE_MW:
             return None
         outputs_mw.append(mw)
     checked = check(problem, outputs_mw)
-    return None if checked.violations else checked
+    return None if any(v.constraint != "ramp" for v in checked.violations) else checked
 
 
 def _share_mw(problem: Problem, shares: list[bool], others_mw: list[float]) -> float:
