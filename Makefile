@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 GENERATED ?= client
 
-.PHONY: demo test lint proto released lock
+.PHONY: demo test bench lint proto released lock
 
 demo: .venv/.has-runtime
 	$(BIN)/basepoint demo
@@ -11,6 +11,10 @@ demo: .venv/.has-runtime
 test: .venv/.has-dev
 	$(BIN)/basepoint compile
 	$(BIN)/pytest -n 2 --dist loadfile
+
+bench: .venv/.has-bench
+	$(BIN)/basepoint compile
+	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .

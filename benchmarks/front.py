@@ -1,13 +1,10 @@
 """ParetoFront beside pymoo's NSGA-II: the time for 100 points, and the hypervolume of each.
 
-    python -m benchmarks.front [--cases FOLDER] [--runs N]
-
 Our time is that of the whole call in a warm process: validating, solving, checking, explaining
 and encoding. The peer's is that of its search alone, and its points are then checked and priced
 on the true curves. Both hypervolumes are taken to the reference point of our front.
 """
 
-import argparse
 import time
 from pathlib import Path
 from statistics import median
@@ -22,7 +19,9 @@ from basepoint_service.control.front import pareto_front
 from basepoint_service.control.pose import pose
 from basepoint_service.model.checker import check
 from basepoint_service.solvers.front.measures import Figures, hypervolume
+from benchmarks.cases import plant_in
 from benchmarks.peers import nsga2
+from benchmarks.report import duration, markdown
 
 POINTS = 100
 _BUNDLED = {"coal4": 1200.0, "sulphur3": 300.0}
@@ -42,12 +41,13 @@ class Row(NamedTuple):
     peer_hypervolume: float
 
 
-def measure(cases: Path | None = None, runs: int = 5) -> list[Row]:
+def report(folder: Path | None, quick: bool) -> str:
     """The bundled plants, and with a folder of cases basu10 and basu40 as well."""
-    sources: dict[str | Path, float] = dict(_BUNDLED)
-    if cases is not None:
-        sources |= {cases / "plants" / f"{name}.json": mw for name, mw in _STANDARD.items()}
-    return [compare(load_plant(source), demand_mw, runs) for source, demand_mw in sources.items()]
+    plants = [(load_plant(name), mw) for name, mw in _BUNDLED.items()]
+    plants += [(plant_in(folder, name), mw) for name, mw in _STANDARD.items() if folder]
+    rows = [compare(plant, demand_mw, 1 if quick else 5) for plant, demand_mw in plants]
+    headings = ["Plant", "Points proven", "Basepoint", "NSGA-II", "Times slower"]
+    return markdown([*headings, "Hypervolume", "NSGA-II's"], map(_cells, rows))
 
 
 def compare(plant: Plant, demand_mw: float, runs: int) -> Row:
@@ -74,26 +74,13 @@ def compare(plant: Plant, demand_mw: float, runs: int) -> Row:
     return Row(plant.id, demand_mw, len(ours.points), proven, *times, *volumes)
 
 
-def table(rows: list[Row]) -> str:
-    """In Markdown."""
-    lines = [
-        "| Plant | Demand, MW | Points proven | Basepoint | NSGA-II | Times faster "
-        "| Hypervolume | NSGA-II's |",
-        "|---|" + "---:|" * 7,
+def _cells(row: Row) -> list[str]:
+    return [
+        f"{row.plant} at {row.demand_mw:,.0f} MW",
+        f"{row.proven} of {row.points}",
+        duration(row.our_s),
+        duration(row.peer_s),
+        f"{row.peer_s / row.our_s:.1f}",
+        f"{row.our_hypervolume:.6g}",
+        f"{row.peer_hypervolume:.6g} ({row.peer_hypervolume / row.our_hypervolume:.1%})",
     ]
-    lines += [
-        f"| {row.plant} | {row.demand_mw:,.0f} | {row.proven} of {row.points} "
-        f"| {1000 * row.our_s:,.1f} ms | {1000 * row.peer_s:,.0f} ms "
-        f"| {row.peer_s / row.our_s:.1f} | {row.our_hypervolume:.6g} "
-        f"| {row.peer_hypervolume:.6g} ({row.peer_hypervolume / row.our_hypervolume:.1%}) |"
-        for row in rows
-    ]
-    return "\n".join(lines)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cases", type=Path, help="a folder that holds plants/basu10.json")
-    parser.add_argument("--runs", type=int, default=5)
-    arguments = parser.parse_args()
-    print(table(measure(arguments.cases, arguments.runs)))

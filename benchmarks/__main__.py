@@ -1,0 +1,56 @@
+"""Measures Basepoint and its peers in one run, and writes the tables.
+
+A section's text replaces what stands between `<!-- NAME -->` and `<!-- /NAME -->` in the docs.
+"""
+
+import argparse
+import os
+import re
+import sys
+from pathlib import Path
+
+# Every solver gets one thread. This must be set before NumPy is imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from benchmarks import dispatch, front, scale, schedule, service
+
+_ROOT = Path(__file__).resolve().parents[1]
+_SECTIONS = {
+    "dispatch": dispatch.report,
+    "scale": scale.report,
+    "latency": service.latency,
+    "growth": service.growth,
+    "front": front.report,
+    "schedule": schedule.report,
+    "start-up": service.start_up,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=_SECTIONS, default=list(_SECTIONS))
+    parser.add_argument("--cases", type=Path, help="a folder of further cases")
+    parser.add_argument("--quick", action="store_true", help="short time limits and few runs")
+    parser.add_argument("--update-docs", action="store_true", help="rewrite docs/benchmarks.md")
+    arguments = parser.parse_args()
+    results = _ROOT / "build" / "benchmarks.md"
+    results.parent.mkdir(exist_ok=True)
+    with results.open("w") as file:
+        for name in arguments.only:
+            print(f"Measuring {name}", file=sys.stderr)
+            text = _SECTIONS[name](arguments.cases, arguments.quick)
+            for stream in (file, sys.stdout):
+                print(f"## {name}\n\n{text}\n", file=stream, flush=True)
+            if arguments.update_docs:
+                _replace_in_docs(name, text)
+    print(f"Wrote {results}", file=sys.stderr)
+
+
+def _replace_in_docs(name: str, text: str) -> None:
+    page = _ROOT / "docs" / "benchmarks.md"
+    before, _, after = re.split(f"<!-- /?{name} -->", page.read_text())
+    page.write_text(f"{before}<!-- {name} -->\n{text}\n<!-- /{name} -->{after}")
+
+
+if __name__ == "__main__":
+    main()
