@@ -10,7 +10,6 @@ import json
 import math
 import os
 import platform
-import shlex
 import shutil
 import signal
 import subprocess
@@ -24,6 +23,7 @@ import psutil
 import yaml
 
 from basepoint import DEFAULT_ADDRESS, Client
+from basepoint.plant_files import load_plant
 from basepoint.v1.solution_pb2 import STATUS_OPTIMAL
 
 _DEPLOY = Path(__file__).resolve().parents[1]
@@ -95,6 +95,7 @@ def main(root: str, inspected: str) -> None:
     with serving(container, start) as server:
         cost_per_hour = require_dispatch(container, server)
         require_simulator(container)
+        require_every_solver()
     require_old_cpu(container, cost_per_hour)
 
 
@@ -102,7 +103,8 @@ def main(root: str, inspected: str) -> None:
 def serving(container: Container, start: list[str]) -> Iterator[psutil.Process]:
     """With the compose file's settings."""
     settings = yaml.safe_load((_DEPLOY / "compose.yaml").read_text())["services"]["basepoint"]
-    outer = subprocess.Popen(container.command(*start, **settings["environment"]))
+    environment = settings["environment"] | {"BASEPOINT_LOG_LEVEL": "warning"}
+    outer = subprocess.Popen(container.command(*start, **environment))
     try:
         give_up_at = time.monotonic() + _START_TIMEOUT_S
         while outer.poll() is None and time.monotonic() < give_up_at and not container.is_healthy():
@@ -135,6 +137,21 @@ def require_simulator(container: Container) -> None:
     require(revision == 3 and not done.stderr, "the simulator runs in it", done.stderr)
 
 
+def require_every_solver() -> None:
+    """A kernel that the build had missed could not be cached here, and its call would fail."""
+    limit = {"time_limit": {"seconds": 2}}
+    with Client(timeout_s=300) as client:
+        names = [solver.name for solver in client.list_solvers().solvers]
+        for plant in map(load_plant, ("valve3_losses", "sulphur3")):
+            for name in names:
+                client.dispatch(plant, 300, solver={"name": name, **limit})
+            client.dispatch(plant, 9000, spinning_reserve_mw=10, solver=limit)
+            client.schedule(plant, [300, 310, 290], solver=limit)
+        for name in ("exact", "pso"):
+            client.pareto_front(plant, 250, max_points=5, solver={"name": name, **limit})
+    print(f"ok: it answers with all {len(names)} solvers, and gives fronts and schedules")
+
+
 def require_compiled(container: Container, where: str, *interpreter: str) -> None:
     """`basepoint compile` fails if it has to compile anything and cannot write its cache."""
     done = container.run(*interpreter, "/opt/basepoint/bin/basepoint", "compile")
@@ -149,7 +166,7 @@ def require_old_cpu(container: Container, cost_per_hour: float) -> None:
     qemu = shutil.which("qemu-x86_64-static") or sys.exit("qemu-user-static is not installed")
     emulated = (container.lend(Path(qemu)), "-cpu", _OLD_CPU, "/opt/basepoint/bin/python3")
     require_compiled(container, f"an emulated {_OLD_CPU}", *emulated)
-    solve = shlex.split(f"dispatch coal4 --demand {_DEMAND_MW} --time-limit 60s --json")
+    solve = f"dispatch coal4 --demand {_DEMAND_MW} --time-limit 60s --json".split()
     done = container.run(*emulated, "/opt/basepoint/bin/basepoint", *solve)
     require(done.returncode == 0, "it dispatches there", done.stderr)
     found = json.loads(done.stdout)["solution"]["cost_per_hour"]
