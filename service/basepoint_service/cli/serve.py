@@ -1,6 +1,7 @@
 """`basepoint serve` and `basepoint health`."""
 
 import math
+import os
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
@@ -44,6 +45,12 @@ def _retention_s(text: str) -> float:
         raise typer.BadParameter(message, param_hint="'--retention'") from None
 
 
+def _usual_study_workers(workers: int) -> int:
+    """With studies on every core, even at a low priority, a dispatch waits for the scheduler."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(min(workers // 2, (cores or 1) - 1), 1)
+
+
 @dataclass(frozen=True)
 class PoolOptions:
     workers: Annotated[
@@ -57,7 +64,7 @@ class PoolOptions:
             "Workers",
             min=1,
             max=256,
-            show_default="half of --workers, and at least 1",
+            show_default="half of --workers, leaving a core free",
         ),
     ] = None
     study_nice: Annotated[
@@ -87,7 +94,7 @@ class AccessOptions:
         _option("--insecure", "Listen beyond loopback without TLS and authentication.", "Access"),
     ] = False
     insecure_metrics: Annotated[
-        bool, _option("--insecure-metrics", "Serve only the metrics so.", "Access")
+        bool, _option("--insecure-metrics", "Allow that for the metrics alone.", "Access")
     ] = False
 
 
@@ -133,7 +140,7 @@ def serve(
         drain_s=drain_timeout,
         pool=settings.PoolSettings(
             workers=pool.workers,
-            study_workers=pool.study_workers or max(pool.workers // 2, 1),
+            study_workers=pool.study_workers or _usual_study_workers(pool.workers),
             study_nice=pool.study_nice,
             max_queue=pool.max_queue,
             worker_memory_bytes=pool.worker_memory_mib * 2**20,

@@ -1,6 +1,6 @@
 """The little that the store asks of a database, and the connections that it keeps open."""
 
-import threading
+import queue
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -36,7 +36,10 @@ class Database(ABC):
     def __init__(self, name: str) -> None:
         self.name = name
         self._idle: list[Connection] = []
-        self._places = threading.BoundedSemaphore(_MOST_CONNECTIONS)
+        # A semaphore, at a fraction of the cost of `threading`'s.
+        self._places = queue.SimpleQueue[None]()
+        for _ in range(_MOST_CONNECTIONS):
+            self._places.put(None)
 
     def query(self, statement: str, *parameters: Any) -> list[Any]:
         """The rows of one SELECT. An idle connection may have died, so it is tried twice."""
@@ -76,8 +79,10 @@ class Database(ABC):
     @contextmanager
     def connection(self) -> Iterator[Connection]:
         """The one that was used last. After any failure it is closed, which rolls it back."""
-        if not self._places.acquire(timeout=WAIT_S):
-            raise StoreError(f"{self.name} is not answering: every connection is waiting on it")
+        try:
+            self._places.get(timeout=WAIT_S)
+        except queue.Empty:
+            raise StoreError(f"{self.name} is not answering on any connection") from None
         connection = None
         try:
             connection = self._take_idle() or self._connect()
@@ -88,7 +93,7 @@ class Database(ABC):
             self.close()
             raise StoreError(self._describe(error)) from error
         finally:
-            self._places.release()
+            self._places.put(None)
             if connection is not None:
                 connection.close()
 
