@@ -1,7 +1,8 @@
 """Improves a feasible schedule by re-planning pairs of units under noise that fades.
 
-One schedule is heated and cooled again and again. Each run tends to get some stretch of the horizon
-right, so the runs are kept in a pool, and the best stretches of all of them are spliced together.
+A schedule is heated and cooled again and again, and every second run starts afresh. Each tends to
+get some stretch of the horizon right, so the runs are kept in a pool, and the best stretches of all
+of them are spliced together.
 """
 
 import math
@@ -19,11 +20,11 @@ from basepoint_service.solvers.schedule.polish import polish
 from basepoint_service.solvers.schedule.splice import splice
 from basepoint_service.solvers.schedule.terms import OBJECTIVE
 
-_SWEEPS = 32
+_SWEEPS = 64
 """In a full run. A sweep pairs each unit with up to ten others. The first runs are shorter."""
-_HEAT = (1.0, 3.0)
+_HEAT = (1.3, 3.0)
 """A run starts with noise of this size, in multiples of the gap for each block."""
-_COOLING = 0.15
+_COOLING = 0.22
 _NOISY_SHARE = 0.88
 _LARGEST_POOL = 100
 _SPLICE_STEPS = 10_000_000
@@ -52,20 +53,21 @@ class Annealer:
         size = min(_LARGEST_POOL, math.isqrt(_SPLICE_STEPS // model.blocks.size))
         pool: deque[Floats] = deque(maxlen=size)
         objectives: deque[Floats] = deque(maxlen=size)
-        outputs = best.outputs
+        outputs = origin = best.outputs
         for run in count():
             sweeps = min(2 ** min(run, 10), _SWEEPS)
-            outputs = self.run(outputs, sweeps, self._heat() * min(1.0, run / 4))
+            start = origin if sweeps == _SWEEPS and run % 2 else outputs
+            outputs = self.run(start, sweeps, self._heat() * min(1.0, run / 4))
             pool.append(outputs)
             objectives.append(model.assess(outputs).excess[:, OBJECTIVE])
-            if sweeps < _SWEEPS or run % 3 == 0:
+            if sweeps < _SWEEPS or run % 2 == 0:
                 known = model.assess(best.outputs).excess[:, OBJECTIVE]
                 joined = splice(model, [*pool, best.outputs], [*objectives, known])
                 before = best.value
                 best.offer(self.run(joined, min(sweeps, 3), 0.0))
-                if best.value < before - 1e-9 * abs(before) and sweeps > _SWEEPS / 4:
+                if best.value < before - 1e-9 * abs(before) and sweeps >= _SWEEPS / 4:
                     polish(best, best.outputs, _POLISH_MW, self._options)
-            yield 4e-6 * (sweeps + 2) * self._sweep * len(outputs)
+            yield 2.5e-6 * (sweeps + 2) * self._sweep * len(outputs)
 
     def _heat(self) -> float:
         gap = self._best.value - self._floor

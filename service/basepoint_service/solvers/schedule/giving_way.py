@@ -23,7 +23,7 @@ from basepoint_service.solvers.schedule.model import (
     Model,
     build_model,
 )
-from basepoint_service.solvers.schedule.periods import share_of
+from basepoint_service.solvers.schedule.periods import settle, share_of
 from basepoint_service.solvers.schedule.polish import polish
 from basepoint_service.solvers.schedule.reach import Crossing, Horizon, Reach, reach_of
 from basepoint_service.solvers.schedule.terms import FIRST_CAP, RESERVE, SHORT, SURPLUS
@@ -75,6 +75,8 @@ def closest(
     stages.cross_zones(share_of(options, 0.5))
     stages.hold(_BALANCE)
     stages.lessen([RESERVE], share_of(options, 0.6))
+    if not stages.is_least:
+        settle(horizon, stages.reach, stages.model, stages.outputs, firm, options)
     return Closest(stages.outputs, stages.reach, stages.is_least)
 
 

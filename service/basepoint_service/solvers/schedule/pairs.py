@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basepoint_service.solvers.compiled import inner_kernel, kernel
+from basepoint_service.solvers.compiled import inlined_kernel, inner_kernel, kernel
 from basepoint_service.solvers.curves import Floats, Record, Records
 from basepoint_service.solvers.schedule.paths import Trellis, cheapest_path, new_trellis
 from basepoint_service.solvers.schedule.reach import RAMP_ROUNDING_MW, ROUNDING_MW
@@ -49,7 +49,7 @@ def new_work(periods: int) -> Work:
     return Work(np.zeros(states, dtype=STATE), new_trellis(periods, states), np.zeros(_MOST_STATES))
 
 
-@inner_kernel
+@inlined_kernel
 def _partner(board: Board, t: int, one: int, other: int, mw: float) -> float:
     """The output of `other` that leaves net output as it is when `one` goes to `mw`."""
     step = mw - board.outputs[t, one]
@@ -64,7 +64,7 @@ def _partner(board: Board, t: int, one: int, other: int, mw: float) -> float:
     return float(board.outputs[t, other] - 2 * gained / (gain + math.sqrt(square)))
 
 
-@inner_kernel
+@inlined_kernel
 def _is_allowed(parts: Floats, block: Record, mw: float) -> bool:
     if block.low <= mw <= block.high:
         for part in range(block.first_part, block.end_part):
@@ -75,15 +75,18 @@ def _is_allowed(parts: Floats, block: Record, mw: float) -> bool:
 
 @inner_kernel
 def _marks(parts: Floats, board: Board, t: int, unit: int, shift: float, marks: Floats) -> int:
-    block, here, count = board.blocks[t, unit], board.outputs[t, unit], 0
-    after = board.blocks[min(t + 1, len(board.blocks) - 1), unit]
-    own = block.first_part
+    """Fill `marks` with the unit's own outputs that are worth a state. Some are not allowed."""
+    later = min(t + 1, len(board.blocks) - 1)
+    block, after, here = board.blocks[t, unit], board.blocks[later, unit], board.outputs[t, unit]
+    last_mw, next_mw = board.outputs[max(t - 1, 0), unit], board.outputs[later, unit]
+    marks[0], marks[1], marks[2] = block.low, block.high, here + shift
+    marks[3], marks[4] = last_mw - block.fall, last_mw + block.rise
+    marks[5], marks[6] = next_mw - after.rise, next_mw + after.fall
+    count, own, edge = 7, block.first_part, -math.inf
     while own < block.end_part - 1 and parts[own, 1] < here:
         own += 1
-    edge = -math.inf
-    for part in range(
-        max(block.first_part, own - _NEAR_PARTS), min(block.end_part, own + _NEAR_PARTS)
-    ):
+    first, end = max(block.first_part, own - _NEAR_PARTS), min(block.end_part, own + _NEAR_PARTS)
+    for part in range(first, end):
         for side in range(2):
             if parts[part, side] > edge:
                 edge = parts[part, side]
@@ -93,58 +96,37 @@ def _marks(parts: Floats, board: Board, t: int, unit: int, shift: float, marks: 
                 if after.rise != block.fall or after.fall != block.rise:
                     marks[count], marks[count + 1] = edge - after.rise, edge + after.fall
                     count += 2
-    before, later = (
-        board.outputs[max(t - 1, 0), unit],
-        board.outputs[min(t + 1, len(board.blocks) - 1), unit],
-    )
-    for mw in (
-        block.low,
-        block.high,
-        here + shift,
-        before - block.fall,
-        before + block.rise,
-        later - after.rise,
-        later + after.fall,
-    ):
-        marks[count] = mw
-        count += 1
     return count
+
+
+@inlined_kernel
+def _insert(states: Records, count: int, one: float, other: float) -> int:
+    """Add to the first `count` states, which rise in `one`, unless it is already there."""
+    at = count
+    while at > 0 and states[at - 1].one > one + ROUNDING_MW:
+        at -= 1
+    if count == _MOST_STATES or (at > 0 and states[at - 1].one >= one - ROUNDING_MW):
+        return count
+    for k in range(count, at, -1):
+        states[k].one, states[k].other = states[k - 1].one, states[k - 1].other
+    states[at].one, states[at].other = one, other
+    return count + 1
 
 
 @inner_kernel
 def _list_states(
-    fleet: Fleet, board: Board, t: int, move: Record, states: Records, marks: Floats
+    parts: Floats, board: Board, t: int, move: Record, states: Records, marks: Floats
 ) -> int:
-    """Fill `states` in rising order of the first unit's output."""
     states[0].one, states[0].other = board.outputs[t, move.one], board.outputs[t, move.other]
     count = 1
     for leader, follower in ((move.one, move.other), (move.other, move.one)):
-        for k in range(_marks(fleet.parts, board, t, leader, move.shift, marks)):
+        leading, following = board.blocks[t, leader], board.blocks[t, follower]
+        for k in range(_marks(parts, board, t, leader, move.shift, marks)):
             mw = marks[k]
-            if (
-                count == _MOST_STATES
-                or not board.blocks[t, leader].low <= mw <= board.blocks[t, leader].high
-            ):
-                continue
             rest = _partner(board, t, leader, follower, mw)
-            if not (
-                _is_allowed(fleet.parts, board.blocks[t, follower], rest)
-                and _is_allowed(fleet.parts, board.blocks[t, leader], mw)
-            ):
-                continue
-            one, other = (mw, rest) if leader == move.one else (rest, mw)
-            at = count
-            while at > 0 and states[at - 1].one > one + ROUNDING_MW:
-                at -= 1
-            if at > 0 and states[at - 1].one >= one - ROUNDING_MW:
-                continue
-            for later in range(count, at, -1):
-                states[later].one, states[later].other = (
-                    states[later - 1].one,
-                    states[later - 1].other,
-                )
-            states[at].one, states[at].other = one, other
-            count += 1
+            if _is_allowed(parts, following, rest) and _is_allowed(parts, leading, mw):
+                one, other = (mw, rest) if leader == move.one else (rest, mw)
+                count = _insert(states, count, one, other)
     return count
 
 
@@ -232,7 +214,7 @@ def replan(fleet: Fleet, board: Board, moves: Records, work: Work) -> None:
     for move in moves:
         for t in range(periods):
             first = trellis.starts[t] + 0
-            end = first + _list_states(fleet, board, t, move, work.states[first:], work.marks)
+            end = first + _list_states(fleet.parts, board, t, move, work.states[first:], work.marks)
             trellis.starts[t + 1] = end
             _price_states(fleet, board, t, move, work, first, end)
             _link(board.blocks[t, move.one], board.blocks[t, move.other], work, t)

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from basepoint_service.model.checker import TOLERANCE_MW, check
 from basepoint_service.model.intervals import Intervals, nearest
 from basepoint_service.model.problem import Problem
 from basepoint_service.solvers import exact, give_way
 from basepoint_service.solvers.curves import Floats
 from basepoint_service.solvers.interface import Answer, Options
 from basepoint_service.solvers.schedule.model import Model
-from basepoint_service.solvers.schedule.reach import RAMP_ROUNDING_MW, Horizon, Reach, within
+from basepoint_service.solvers.schedule.reach import Horizon, Reach, within
 
 _ROLLING_GAP = 1e-4
 _ROLLING_SHARE = 0.15
@@ -62,6 +63,32 @@ def roll_on(
         outputs[t] = found or give_way.closest(problem, quick).outputs_mw
 
 
+def settle(
+    horizon: Horizon, reach: Reach, model: Model, outputs: Floats, first: int, options: Options
+) -> None:
+    """Let each period from `first` give way by as little as its neighbours' outputs allow."""
+    for t in range(first, len(horizon)):
+        if options.is_out_of_time():
+            return
+        if not any(before := _shortfalls(horizon[t], outputs[t].tolist())):
+            continue
+        sets = _after(reach, model, outputs, t)
+        if t + 1 < len(horizon):
+            ramps = model.blocks[t + 1]
+            sets = _ramped(sets, outputs[t + 1] - ramps["rise"], outputs[t + 1] + ramps["fall"])
+        problem = _narrowed(horizon[t], sets)
+        found = give_way.closest(problem, _quick(options, len(horizon) - t)).outputs_mw
+        if found and _shortfalls(problem, found) < before:
+            outputs[t] = found
+
+
+def _shortfalls(problem: Problem, outputs_mw: list[float]) -> list[float]:
+    """Of each cap, then balance, then reserve. Rounded, so that noise decides no comparison."""
+    amounts = {(v.constraint, v.pollutant): v.amount for v in check(problem, outputs_mw).violations}
+    order = [*(("emission_cap", name) for name in problem.caps), ("balance", ""), ("reserve", "")]
+    return [float(f"{amounts.get(key, 0.0):.7g}") for key in order]
+
+
 def _quick(options: Options, periods_left: int) -> Options:
     loose = replace(options, relative_gap=max(options.relative_gap, _ROLLING_GAP))
     return share_of(loose, _ROLLING_SHARE / periods_left)
@@ -72,16 +99,16 @@ def _after(reach: Reach, model: Model, outputs: Floats, t: int) -> list[Interval
     sets = [each[t] for each in reach]
     if t == 0:
         return sets
-    lows = (outputs[t - 1] - model.blocks["fall"][t]).tolist()
-    highs = (outputs[t - 1] + model.blocks["rise"][t]).tolist()
-    return [_ramped(*each) for each in zip(sets, lows, highs, strict=True)]
+    ramps = model.blocks[t]
+    return _ramped(sets, outputs[t - 1] - ramps["fall"], outputs[t - 1] + ramps["rise"])
 
 
-def _ramped(outputs: Intervals, low: float, high: float) -> Intervals:
-    if not (found := within(outputs, low, high, RAMP_ROUNDING_MW)):
-        edge = nearest(outputs, (low + high) / 2)
-        return ((edge, edge),)
-    return found
+def _ramped(sets: list[Intervals], lows: Floats, highs: Floats) -> list[Intervals]:
+    """None comes out empty, since every output in a unit's reach lies on some path."""
+    return [
+        within(outputs, low, high, TOLERANCE_MW / 2)
+        for outputs, low, high in zip(sets, lows.tolist(), highs.tolist(), strict=True)
+    ]
 
 
 def _boxed(sets: list[Intervals], model: Model, t: int) -> list[Intervals]:

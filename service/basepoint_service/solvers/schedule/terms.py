@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basepoint_service.solvers.compiled import inner_kernel, kernel
+from basepoint_service.solvers.compiled import inlined_kernel, inner_kernel, kernel
 from basepoint_service.solvers.curves import Floats, Ints, Record, Records, curve_value
 
 OBJECTIVE, SHORT, SURPLUS, RESERVE, FIRST_CAP = range(5)
@@ -69,7 +69,7 @@ def new_stack() -> Floats:
     return np.empty((_DEPTH, 4))
 
 
-@inner_kernel
+@inlined_kernel
 def objective(fleet: Fleet, block: Record, mw: float) -> float:
     """Beyond its limits a unit burns the fuel that applies at the nearer limit."""
     if block.kind < 0:

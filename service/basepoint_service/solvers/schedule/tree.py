@@ -20,6 +20,7 @@ _NODE_ROUNDS = 4
 _MOST_STORED = 4_000_000
 """Blocks in open nodes. A tree that holds more stops, which keeps it to about 100 MB."""
 _NARROWEST_MW = 1e-8
+_LEAST_EXCESS = 1e-7
 
 
 class _Node(NamedTuple):
@@ -89,6 +90,7 @@ class Tree:
         blocks = self.model.blocks.copy()
         blocks["low"], blocks["high"] = node.low, node.high
         bound, centres, last = node.bound, node.centres, None
+        bounds: list[float] = []
         for count in range(_NODE_ROUNDS if node.order else _ROOT_ROUNDS):
             limits = self.model.centred(blocks, np.clip(centres, blocks["low"], blocks["high"]))
             if not self.model.narrow(blocks, limits):
@@ -98,17 +100,19 @@ class Tree:
             last = this
             if self.multipliers is None or (not node.order and this.priced.bound >= bound):
                 self.multipliers = this.relaxed.multipliers
+            bounds.append(this.priced.bound)
             bound = max(bound, this.priced.bound)
-            is_elastic = this.relaxed.excess[self.model.prices == HARD].max(initial=0.0) > 1e-7
-            if bound < self._cutoff() and is_elastic and self._is_empty(this.programme):
-                return
             if bound >= self._cutoff():
                 self._closed = min(self._closed, bound)
                 return
-            if this.errors.sum() > this.drift * (1 if node.order else 20):
+            if self._is_empty(this):
+                return
+            is_stalled = max(bounds[-4:]) <= max(bounds[:-4], default=-math.inf)
+            if is_stalled or this.errors.sum() > this.drift * (1 if node.order else 20):
                 break
-            is_damped = count > 2 and self.model.b is not None
-            centres = (this.relaxed.outputs + (centres if is_damped else this.relaxed.outputs)) / 2
+            # With losses, centres that follow the outputs all the way can swing to and fro.
+            outputs, is_damped = this.relaxed.outputs, count > 2 and self.model.b is not None
+            centres = (outputs + centres) / 2 if is_damped else outputs
         if last is None:
             self._closed = min(self._closed, bound)
         else:
@@ -167,18 +171,23 @@ class Tree:
         depths(self.model.fleet.parts, blocks, outputs, depth_mw)
         return errors + ordinary * depth_mw, float(off_centre)
 
-    def _is_empty(self, programme: Programme) -> bool:
+    def _is_empty(self, this: _Round) -> bool:
         """Whether the hard rows cannot hold: their least excess is proven to be above zero."""
-        prices = (self.model.prices == HARD).astype(np.float64)
+        programme, is_hard = this.programme, self.model.prices == HARD
+        if this.relaxed.excess[is_hard].max(initial=0.0) <= _LEAST_EXCESS:
+            return False
+        prices = is_hard.astype(np.float64)
         tolerances = np.full(prices.shape[1], ROW_TOLERANCE / programme.blocks.size)
         tolerances[OBJECTIVE] = math.inf
         programme = programme._replace(prices=prices, tolerances=tolerances)
         self._programmes += 1
         if (relaxed := relax(programme, self.options)) is None:
             return False
-        if relaxed.value < 1e-7 and self._programmes < 50:
+        if relaxed.value < _LEAST_EXCESS and self._programmes < 50:
+            # The rows can hold, so it was their price that was too low.
             self._penalty = min(4 * self._penalty, 1e9)
-        return price(programme, relaxed.multipliers, tolerances[-1], self.options).bound > 1e-7
+        priced = price(programme, relaxed.multipliers, tolerances[-1], self.options)
+        return priced.bound > _LEAST_EXCESS
 
     def _split(self, last: _Round, bound: float) -> None:
         blocks, outputs = last.programme.blocks, last.relaxed.outputs
