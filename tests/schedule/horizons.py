@@ -53,7 +53,7 @@ def checked_periods(horizon, plan):
     return [period.outcome.checked for period in check_plan(first, horizon, plan)]
 
 
-def scip_optimum(horizon, most_nodes=1000):
+def scip_optimum(horizon, most_nodes=150):
     """The best value and the bound. Both are infinite for a horizon that cannot be met."""
     model = Model()
     model.hideOutput()

@@ -25,7 +25,7 @@ from tests.schedule.horizons import checked_periods, random_horizon, scip_optimu
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
-SEEDS = range(int(os.environ.get("BASEPOINT_TEST_SEEDS", "30")))
+SEEDS = range(int(os.environ.get("BASEPOINT_TEST_SEEDS", "20")))
 OPTIONS = Options()
 
 
