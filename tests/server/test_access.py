@@ -215,7 +215,7 @@ def test_the_command_line_under_mutual_tls_and_tokens(guarded, monkeypatch, caps
         ([], "at least one caller"),
         ([entry("a", "root")], "read, dispatch or admin"),
         ([entry("a", "read", plant=["p"])], "unknown key 'plant'"),
-        ([entry("a", "read", plants=None)], "plants is blank"),
+        ([entry("a", "read", plants=None)], "expected a list"),
         ([entry("a", "read", plants="p")], "expected a list"),
         ([entry("a", "read"), entry("a", "admin")], "the same token"),
         ([entry("a", "read", token_sha256="secret-of-a")], "64 hexadecimal digits"),

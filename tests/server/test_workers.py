@@ -54,14 +54,12 @@ def restarts(server, **labels):
 def test_a_lost_worker_is_replaced_and_its_call_is_retried(small, client, how, reason):
     plant, before = new_plant(client), restarts(small, reason=reason)
     (worker,) = small.wait_for(lambda: small.workers("dispatch"))
-    worker.suspend()
-    call = begin_dispatch(small, plant_id=plant)
-    small.wait_for(lambda: small.metric("basepoint_workers_busy") or not worker.is_running())
-    if worker.is_running():
-        worker.send_signal(how)
+    call = begin_dispatch(small, plant_id=plant, solver=slow(1))
+    small.wait_for(lambda: call.done() or small.metric("basepoint_workers_busy"))
+    worker.send_signal(how)
     assert call.result().revision == client.get_state(plant).revision == 1
-    assert restarts(small, reason=reason) == before + 1
-    assert not worker.is_running()
+    wait_for_metric(small, "worker_restarts_total", before + 1, reason=reason)
+    small.wait_for(lambda: not worker.is_running())
 
 
 def test_a_call_that_loses_two_workers_is_refused_with_the_state_unchanged(small, client):

@@ -66,7 +66,7 @@ def test_commits_are_flushed(file):
 
 
 def test_postgresql_commits_are_flushed_whatever_the_default(postgres):
-    url = postgres.new_database() + "?options=-csynchronous_commit%3Doff"
+    url = postgres.new_database() + "%20-csynchronous_commit%3Doff"
     with closing(open_database(url)) as database:
         assert database.query("SHOW synchronous_commit") == [("on",)]
 

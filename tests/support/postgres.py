@@ -82,10 +82,11 @@ class Cluster:
         return f"postgresql://tester:{PASSWORD}@{self.address}/{database}"
 
     def new_database(self):
+        """The URL of an empty store. It is a schema, which is far cheaper than a database."""
         name = f"test{next(self._numbers)}"
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
-        return self.url(name)
+            connection.execute(f"CREATE SCHEMA {name}")
+        return self.url(f"postgres?options=-csearch_path%3D{name}")
 
     def __enter__(self):
         return self.start()

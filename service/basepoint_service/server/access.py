@@ -116,13 +116,8 @@ def _identity(entry: Node, fields: dict[str, Node]) -> Identity:
     role = Role.__members__.get(fields["role"].text().upper())
     if role is None:
         raise fields["role"].error("the role must be read, dispatch or admin")
-    if "plants" in fields:
-        return Identity(
-            _name(fields["name"]), role, frozenset(map(_name, fields["plants"].items()))
-        )
-    if any(key.strip().lower() == "plants" for key in entry.entries()):
-        raise entry.error("plants is blank: write [] for none, or leave it out for all")
-    return Identity(_name(fields["name"]), role)
+    plants = frozenset(map(_name, fields["plants"].items())) if "plants" in fields else None
+    return Identity(_name(fields["name"]), role, plants)
 
 
 def _name(node: Node) -> str:
