@@ -1,29 +1,24 @@
 """Schedule: the standard days beside a MILP, the cost of looking ahead, and growth with length.
 
-    python -m benchmarks.schedule [--cases FOLDER] [--seeds N] [--time-limit S] [--server ADDRESS]
-
 Our times are those of whole calls in a warm process. The MILP's limit covers its search alone, and
 its schedules are checked and priced on the true curves. Time limits are on the wall clock, so the
 machine must be quiet.
 """
 
-import argparse
 import json
 import math
-import resource
-import sys
-import time
+import tempfile
 import tracemalloc
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+import psutil
 from google.protobuf.json_format import ParseDict
 
-from basepoint import Client
 from basepoint.plant_files import load_plant
 from basepoint.v1.dispatch_pb2 import DispatchRequest
 from basepoint.v1.plant_pb2 import Plant
@@ -36,6 +31,8 @@ from basepoint_service.control.schedule_horizon import pose_horizon
 from basepoint_service.solvers.schedule import Plan
 from basepoint_service.solvers.schedule.reach import reach_of
 from benchmarks.peers import schedule_milp
+from benchmarks.report import duration, markdown, timed
+from tests.support.server import Server
 
 GAP = 1e-4
 PROFILES = {"gentle": (100.0, 48), "steep": (200.0, 48), "at the ramps' limit": (230.0, 20)}
@@ -62,7 +59,7 @@ class LookAhead(NamedTuple):
 
 class Growth(NamedTuple):
     """`traced_mb` is the peak of Python's and NumPy's memory. `resident_mb` also counts HiGHS, and
-    is how far the call raises the peak of a new, warm process."""
+    is how much a new, warm process has grown after the call."""
 
     profile: str
     periods: int
@@ -111,9 +108,9 @@ def demands_mw(profile: str, periods: int) -> list[float]:
     return [1150 + amplitude_mw * math.sin(2 * math.pi * t / cycle) for t in range(periods)]
 
 
-def look_ahead(backend: Backend | None = None, runs: int = 30) -> list[LookAhead]:
-    """`backend` answers for coal4: this process, unless one for a server is given."""
-    backend, rows = backend or LocalBackend(load_plant("coal4")), []
+def look_ahead(backend: Backend, runs: int = 30) -> list[LookAhead]:
+    """`backend` answers for coal4. Nothing is stored."""
+    rows = []
     for profile in PROFILES:
         now_mw, *forecast_mw = demands_mw(profile, 12)
         plain = DispatchRequest(demand_mw=now_mw)
@@ -121,22 +118,13 @@ def look_ahead(backend: Backend | None = None, runs: int = 30) -> list[LookAhead
         planned.solver.relative_gap = GAP
         if backend.dispatch(planned).horizon.status != STATUS_OPTIMAL:
             raise RuntimeError(f"twelve {profile} periods were not proven")
-        times = [_median_s(backend.dispatch, request, runs) for request in (plain, planned)]
+        times = [median(timed(partial(backend.dispatch, each), runs)) for each in (plain, planned)]
         rows.append(LookAhead(profile, *times))
     return rows
 
 
-def _median_s(call: Callable[..., object], request: object, runs: int) -> float:
-    times = []
-    for _ in range(runs):
-        started = time.perf_counter()
-        call(request)
-        times.append(time.perf_counter() - started)
-    return median(times)
-
-
 def growth(lengths: tuple[int, ...] = (24, 60, 120, 240), runs: int = 5) -> list[Growth]:
-    """Each length runs in a process of its own, so that its peak of memory is its own."""
+    """Each length runs in a process of its own, so that its memory is its own."""
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         jobs = [(profile, periods) for profile in list(PROFILES)[1:] for periods in lengths]
         return [pool.submit(_grown, *job, runs).result() for job in jobs]
@@ -147,72 +135,71 @@ def _grown(profile: str, periods: int, runs: int) -> Growth:
     backend.schedule(ScheduleRequest(demands_mw=demands_mw(profile, 2)))
     request = ScheduleRequest(demands_mw=demands_mw(profile, periods))
     request.solver.relative_gap = GAP
-    before_mb = _peak_resident_mb()
+    before = psutil.Process().memory_info().rss
     if backend.schedule(request).status != STATUS_OPTIMAL:
         raise RuntimeError(f"{periods} {profile} periods were not proven")
-    resident_mb = _peak_resident_mb() - before_mb
-    seconds = _median_s(backend.schedule, request, runs)
+    resident_mb = (psutil.Process().memory_info().rss - before) / 1e6
+    seconds = median(timed(partial(backend.schedule, request), runs))
     tracemalloc.start()
     backend.schedule(request)
     return Growth(profile, periods, seconds, tracemalloc.get_traced_memory()[1] / 1e6, resident_mb)
 
 
-def _peak_resident_mb() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
+def report(folder: Path | None, quick: bool) -> str:
+    """In Markdown. The standard days need a folder of cases."""
+    tables, runs = [], 5 if quick else 30
+    if folder is not None:
+        tables.append(_days_table(standard_days(folder, *((1, 2.0) if quick else (10, 10.0)))))
+    places = {"In process": look_ahead(LocalBackend(load_plant("coal4")), runs)}
+    with (
+        tempfile.TemporaryDirectory() as home,
+        Server(home, "--plant", "coal4") as server,
+        server.client() as client,
+    ):
+        places["Over gRPC"] = look_ahead(RemoteBackend(client, "coal4"), runs)
+    tables.append(_look_ahead_table(places))
+    tables.append(_growth_table(growth((24, 240), 1) if quick else growth()))
+    return "\n\n".join(tables)
 
 
-def days_table(days: list[Day]) -> str:
-    """In Markdown, as are the other tables."""
-    lines = [
-        "| Case | Solver | Feasible runs | Best total | Median | Worst | Published | Worst gap |",
-        "|---|---|" + "---:|" * 6,
-    ]
-    lines += [
-        f"| {day.case} | {day.solver} | {sum(map(math.isfinite, day.totals))} of {len(day.totals)} "
-        f"| {min(day.totals):,.0f} | {median(day.totals):,.0f} | {max(day.totals):,.0f} "
-        f"| {f'{day.published:,.0f}' if day.published else ''} | {max(day.gaps):.3%} |"
-        for day in days
-    ]
-    return "\n".join(lines)
+def _days_table(days: list[Day]) -> str:
+    def shown(number: float | None, style: str = ",.0f") -> str:
+        return "none" if number in (None, math.inf) else format(number, style)
+
+    return markdown(
+        ["Case", "Feasible runs", "Best total", "Median", "Worst", "Published", "Worst gap"],
+        (
+            [
+                f"{day.case}, {day.solver}",
+                f"{sum(map(math.isfinite, day.totals))} of {len(day.totals)}",
+                *map(shown, (min(day.totals), median(day.totals), max(day.totals), day.published)),
+                shown(max(day.gaps), ".3%"),
+            ]
+            for day in days
+        ),
+    )
 
 
-def look_ahead_table(rows: list[LookAhead]) -> str:
-    lines = ["| Demand | Plain Dispatch | Twelve periods | Ratio |", "|---|" + "---:|" * 3]
-    lines += [
-        f"| {row.profile} | {1000 * row.plain_s:.2f} ms | {1000 * row.planned_s:.1f} ms "
-        f"| {row.planned_s / row.plain_s:.0f} |"
-        for row in rows
-    ]
-    return "\n".join(lines)
+def _look_ahead_table(places: dict[str, list[LookAhead]]) -> str:
+    return markdown(
+        ["Call and demand", "Plain Dispatch", "Twelve periods", "Ratio"],
+        (
+            [f"{place}, {profile}", duration(plain), duration(planned), f"{planned / plain:.0f}"]
+            for place, rows in places.items()
+            for profile, plain, planned in rows
+        ),
+    )
 
 
-def growth_table(rows: list[Growth]) -> str:
-    lines = [
-        "| Demand | Periods | Time | For each period | Traced memory | Resident memory |",
-        "|---|" + "---:|" * 5,
-    ]
-    lines += [
-        f"| {row.profile} | {row.periods} | {1000 * row.seconds:,.0f} ms "
-        f"| {1000 * row.seconds / row.periods:.2f} ms | {row.traced_mb:.2f} MB "
-        f"| {row.resident_mb:.1f} MB |"
-        for row in rows
-    ]
-    return "\n".join(lines)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cases", type=Path, help="a folder that holds schedules.json")
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--time-limit", type=float, default=10.0, help="in seconds, for each run")
-    parser.add_argument("--server", help="also time look-ahead on this server's stored coal4")
-    arguments = parser.parse_args()
-    if arguments.cases:
-        days = standard_days(arguments.cases, arguments.seeds, arguments.time_limit)
-        print(days_table(days), end="\n\n")
-    print(look_ahead_table(look_ahead()), end="\n\n")
-    if arguments.server:
-        with Client(arguments.server) as client:
-            print(look_ahead_table(look_ahead(RemoteBackend(client, "coal4"))), end="\n\n")
-    print(growth_table(growth()))
+def _growth_table(rows: list[Growth]) -> str:
+    return markdown(
+        ["Demand", "Periods", "Time", "For each period", "Traced memory", "Resident memory"],
+        (
+            [
+                *(row.profile, row.periods),
+                *(duration(row.seconds), duration(row.seconds / row.periods)),
+                *(f"{row.traced_mb:.2f} MB", f"{row.resident_mb:.1f} MB"),
+            ]
+            for row in rows
+        ),
+    )
