@@ -62,20 +62,27 @@ def check(problem: Problem, outputs_mw: Sequence[float]) -> Checked:
     """The figures of `outputs_mw`, which are in the plant's order, and all that they break."""
     if not all(map(math.isfinite, outputs_mw)):
         raise NotFiniteError("a setpoint is not a finite number")
-    quantity = problem.objective.quantity
+    quantity, by_heat = problem.objective.quantity, problem.objective.quantity is Quantity.HEAT
     units: list[UnitFigures] = []
     violations: list[Violation] = []
     emissions = {pollutant.name: 0.0 for pollutant in problem.plant.pollutants}
+    costs, heats, reserve_mw = [], [], 0.0
     for unit, offer, mw in zip(problem.plant.units, problem.offers, outputs_mw, strict=True):
-        figures = _price(unit, offer, mw, by_heat=quantity is Quantity.HEAT)
-        units.append(figures)
-        violations += _unit_violations(unit, offer, figures, problem.interval_min)
-        for name, amount in figures.emissions.items():
-            emissions[name] += amount
+        if offer.mode is Mode.OFFLINE:
+            units.append(UnitFigures(mw, None, 0.0, None, {}, 0.0))
+            if mw != 0:
+                violations.append(Violation("ramp", abs(mw), 0.0, unit.id))
+            continue
+        _test_output(unit, offer, mw, problem.interval_min, violations)
+        fuel, offered_mw = unit.fuel_at(mw, by_heat), offer.reserve_mw(mw)
+        burn, factor = fuel.curve.value(mw), fuel.cost_factor
+        costs.append(None if factor is None else burn * factor)
+        heats.append(burn if fuel.gives_heat else None)
+        reserve_mw += offered_mw
+        emitted = _emitted(unit, mw, emissions, violations)
+        units.append(UnitFigures(mw, fuel, costs[-1], heats[-1], emitted, offered_mw))
 
-    running = [figures for figures in units if figures.fuel]
-    cost = _total([figures.cost_per_hour for figures in running])
-    heat = _total([figures.heat_gj_per_hour for figures in running])
+    cost, heat = _total(costs), _total(heats)
     objective = cost if quantity is Quantity.COST else heat if quantity is Quantity.HEAT else 0.0
     if objective is None:
         raise ValueError(f"the plant's curves do not give its {quantity.value}")
@@ -86,7 +93,6 @@ def check(problem: Problem, outputs_mw: Sequence[float]) -> Checked:
         raise NotFiniteError("a curve has no finite value at its setpoint")
 
     imbalance_mw = math.fsum(outputs_mw) - loss_mw - problem.demand_mw
-    reserve_mw = sum([figures.reserve_mw for figures in running], 0.0)
     violations[:0] = _plant_violations(problem, imbalance_mw, reserve_mw, emissions)
     return Checked(
         units, objective, cost, heat, emissions, loss_mw, imbalance_mw, reserve_mw, violations
@@ -97,19 +103,18 @@ def _total(amounts: list[float | None]) -> float | None:
     return None if None in amounts else math.fsum(amounts)  # type: ignore[arg-type]
 
 
-def _price(unit: Unit, offer: Offer, mw: float, by_heat: bool) -> UnitFigures:
-    if offer.mode is Mode.OFFLINE:
-        return UnitFigures(mw, None, 0.0, None, {}, 0.0)
-    fuel = unit.fuel_at(mw, by_heat)
-    burn, factor = fuel.curve.value(mw), fuel.cost_factor
-    return UnitFigures(
-        mw,
-        fuel,
-        None if factor is None else burn * factor,
-        burn if fuel.gives_heat else None,
-        {emission.pollutant: emission.curve.value(mw) for emission in unit.emissions},
-        offer.reserve_mw(mw),
-    )
+def _emitted(
+    unit: Unit, mw: float, totals: dict[str, float], violations: list[Violation]
+) -> dict[str, float]:
+    """The unit's emissions, which are added to `totals` and tested against its licences."""
+    emitted = {}
+    for emission in unit.emissions:
+        name, limit = emission.pollutant, emission.limit
+        emitted[name] = amount = emission.curve.value(mw)
+        totals[name] += amount
+        if limit is not None and amount > limit and _exceeds(amount, limit):
+            violations.append(Violation("emission_limit", amount - limit, limit, unit.id, name))
+    return emitted
 
 
 def emission_tolerance(limit: float) -> float:
@@ -133,31 +138,24 @@ def _plant_violations(
             yield Violation("emission_cap", emissions[name] - cap, cap, pollutant=name)
 
 
-def _unit_violations(
-    unit: Unit, offer: Offer, figures: UnitFigures, interval_min: float
-) -> Iterator[Violation]:
-    """An offline or fixed unit that is told to move counts as breaking its ramp."""
-    mw = figures.mw
-    if offer.mode is Mode.OFFLINE:
-        if mw != 0:
-            yield Violation("ramp", abs(mw), 0.0, unit.id)
-        return
+def _test_output(
+    unit: Unit, offer: Offer, mw: float, interval_min: float, violations: list[Violation]
+) -> None:
+    """A fixed unit that is told to move counts as breaking its ramp."""
     if offer.start_mw is not None:
         lowest = highest = offer.start_mw
         if offer.mode is Mode.DISPATCHABLE:
             lowest -= offer.ramp_down_mw_per_min * interval_min
             highest += offer.ramp_up_mw_per_min * interval_min
         if not lowest - TOLERANCE_MW <= mw <= highest + TOLERANCE_MW:
-            yield _outside("ramp", unit, mw, lowest, highest)
+            violations.append(_outside("ramp", unit, mw, lowest, highest))
     if not offer.min_mw - TOLERANCE_MW <= mw <= offer.max_mw + TOLERANCE_MW:
-        yield _outside("capacity", unit, mw, offer.min_mw, offer.max_mw)
-    for emission in unit.emissions:
-        amount, limit = figures.emissions[emission.pollutant], emission.limit
-        if limit is not None and _exceeds(amount, limit):
-            yield Violation("emission_limit", amount - limit, limit, unit.id, emission.pollutant)
-    if any(low + TOLERANCE_MW < mw < high - TOLERANCE_MW for low, high in unit.zones):
-        edge = nearest(without(((-math.inf, math.inf),), unit.zones), mw)
-        yield Violation("zone", abs(mw - edge), edge, unit.id)
+        violations.append(_outside("capacity", unit, mw, offer.min_mw, offer.max_mw))
+    for low, high in unit.zones:
+        if low + TOLERANCE_MW < mw < high - TOLERANCE_MW:
+            edge = nearest(without(((-math.inf, math.inf),), unit.zones), mw)
+            violations.append(Violation("zone", abs(mw - edge), edge, unit.id))
+            break
 
 
 def _outside(constraint: str, unit: Unit, mw: float, low: float, high: float) -> Violation:
