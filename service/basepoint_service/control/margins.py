@@ -57,7 +57,7 @@ def margin(
     if len(unit.fuels) > 1 and problem.objective.quantity is not Quantity.EMISSION:
         open_above = open_above and _onward(problem, unit, fuel, mw, 1, above)
         open_below = open_below and _onward(problem, unit, fuel, mw, -1, below)
-        if not kinks and open_above != open_below:
+        if not kinks and (open_above is None or open_above != open_below):
             kinks = [solution_pb2.HOLD_BREAKPOINT]
     holds = kinks if can_rise and can_fall else []
     if not can_rise:

@@ -1,5 +1,7 @@
 """A checked dispatch as a Solution message, with its status and its explanation."""
 
+import logging
+
 import numpy as np
 
 from basepoint.v1 import solution_pb2
@@ -19,7 +21,9 @@ from basepoint_service.control.row_prices import (
 )
 from basepoint_service.model.checker import Checked
 from basepoint_service.model.problem import Mode, Problem
-from basepoint_service.solvers.interface import ABSOLUTE_GAP, Options
+from basepoint_service.solvers.interface import ABSOLUTE_GAP, GAP_AT_ZERO, Options
+
+_log = logging.getLogger(__name__)
 
 
 def encode_solution(
@@ -55,11 +59,8 @@ def encode_solution(
         delivered = (1 - problem.losses.incremental(np.array(outcome.outputs_mw))).tolist()
     prices = Prices()
     if stands_alone and not outcome.gives_way:
-        if min(delivered) > 0 and (capped or reserve):
-            prices = prices_under_rows(problem, margins, delivered, capped, reserve)
-        elif min(delivered) > 0:
-            is_proven = options.proves(checked.objective, outcome.lower_bound)
-            prices = plain_prices(problem, margins, delivered, is_proven)
+        is_proven = options.proves(checked.objective, outcome.lower_bound)
+        prices = _prices(problem, margins, delivered, capped, reserve, is_proven)
         _encode_prices(solution, prices)
         if with_saving and (equal := equal_shares(problem)):
             solution.equal_share_saving = equal.objective - checked.objective
@@ -72,7 +73,7 @@ def relative_gap(objective: float, lower_bound: float) -> float | None:
     gap = objective - lower_bound
     if abs(objective) > ABSOLUTE_GAP:
         return gap / abs(objective)
-    return 0.0 if gap <= ABSOLUTE_GAP else None
+    return 0.0 if gap <= GAP_AT_ZERO else None
 
 
 def _encode_totals(solution: Solution, problem: Problem, checked: Checked) -> None:
@@ -120,6 +121,26 @@ def _margins(problem: Problem, checked: Checked, capped: list[str], reserve: boo
             found.holds.append(solution_pb2.HOLD_RESERVE)
         margins.append(found)
     return margins
+
+
+def _prices(
+    problem: Problem,
+    margins: list[Margin],
+    delivered: list[float],
+    capped: list[str],
+    reserve: bool,
+    is_proven: bool,
+) -> Prices:
+    """Prices only explain the setpoints, so a fault in them must not hold the setpoints back."""
+    if min(delivered) <= 0:
+        return Prices()
+    try:
+        if capped or reserve:
+            return prices_under_rows(problem, margins, delivered, capped, reserve)
+        return plain_prices(problem, margins, delivered, is_proven)
+    except Exception:
+        _log.exception("working out the prices failed")
+        return Prices()
 
 
 def _encode_prices(solution: Solution, prices: Prices) -> None:

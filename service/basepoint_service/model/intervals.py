@@ -25,7 +25,13 @@ def clipped(intervals: Intervals, low: float, high: float) -> Intervals:
 
 
 def intersection(first: Intervals, second: Intervals) -> Intervals:
-    return tuple(part for low, high in second for part in clipped(first, low, high))
+    common, i, j = [], 0, 0
+    while i < len(first) and j < len(second):
+        low, high = max(first[i][0], second[j][0]), min(first[i][1], second[j][1])
+        if low <= high:
+            common.append((low, high))
+        i, j = (i + 1, j) if first[i][1] == high else (i, j + 1)
+    return tuple(common)
 
 
 def without(intervals: Intervals, zones: Iterable[Interval]) -> Intervals:

@@ -1,6 +1,7 @@
 """The outputs at which an emission curve keeps to its limit."""
 
 import math
+from collections import deque
 from itertools import pairwise
 
 from basepoint_service.model.curve import Curve
@@ -8,6 +9,8 @@ from basepoint_service.model.intervals import Interval, Intervals, merged
 
 _RESOLUTION_MW = 1e-9
 _ROUNDING = 1e-12
+_MOST_HALVINGS = 5000
+"""For each stretch between kinks. Only terms that cancel along the limit itself need so many."""
 
 
 def licensed_outputs(curve: Curve, limit: float, low_mw: float, high_mw: float) -> Intervals:
@@ -19,21 +22,23 @@ def licensed_outputs(curve: Curve, limit: float, low_mw: float, high_mw: float) 
     edges = [low_mw, *(x for x in curve.kinks(low_mw, high_mw) if low_mw < x < high_mw), high_mw]
     rounding = _ROUNDING * abs(limit)
     found = [(x, x) for x in edges if curve.value(x) <= limit + rounding]
-    stretches = list(pairwise(edges))
+    stretches = deque(pairwise(edges))
+    halvings_left = _MOST_HALVINGS * len(stretches)
     while stretches:
-        low, high = stretches.pop()
+        low, high = stretches.popleft()
         at_low, at_high = curve.value(low) - limit, curve.value(high) - limit
         middle, width = (low + high) / 2, high - low
         bend = largest_bend(curve, low, high)
-        sag = bend * width**2 / 8
+        sag, is_finest = bend * width**2 / 8, width < _RESOLUTION_MW or halvings_left <= 0
         if max(at_low, at_high) + sag <= rounding:
             found.append((low, high))
         elif min(at_low, at_high) - sag > 0:
             continue
-        elif abs(curve.derivatives(middle)[0]) >= bend * width / 2 or width < _RESOLUTION_MW:
+        elif is_finest or abs(curve.derivatives(middle)[0]) >= bend * width / 2:
             found += _monotone_part(curve, limit, low, high)
         else:
-            stretches += [(low, middle), (middle, high)]
+            stretches += (low, middle), (middle, high)
+            halvings_left -= 1
     return merged(found)
 
 

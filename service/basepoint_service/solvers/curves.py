@@ -106,15 +106,15 @@ def _row(
 
 
 @kernel
-def line_at(curve: Record, points: Floats, mw: float) -> tuple[float, float]:
-    """The intercept and slope of the segment of the curve's broken line that holds `mw`."""
+def line_at(curve: Record, points: Floats, mw: float) -> tuple[float, float, float]:
+    """The segment of the curve's broken line that holds `mw`: its first point, and its slope."""
     if curve.first_point == curve.end_point:
-        return 0.0, 0.0
+        return 0.0, 0.0, 0.0
     k = curve.first_point + 1
     while k < curve.end_point - 1 and points[k, 0] <= mw:
         k += 1
     slope = (points[k, 1] - points[k - 1, 1]) / (points[k, 0] - points[k - 1, 0])
-    return points[k - 1, 1] - slope * points[k - 1, 0], slope
+    return points[k - 1, 0], points[k - 1, 1], slope
 
 
 @kernel
@@ -126,8 +126,9 @@ def curve_value(curve: Record, points: Floats, mw: float) -> float:
         total += curve.amplitude * abs(math.sin(curve.frequency * (mw - curve.origin_mw)))
     if curve.scale != 0:
         total += curve.scale * math.exp(curve.rate * mw)
-    intercept, slope = line_at(curve, points, mw)
-    return float((total + intercept + slope * mw) * (curve.factor + curve.factor_per_mw * mw))
+    from_mw, height, slope = line_at(curve, points, mw)
+    total += height + slope * (mw - from_mw)
+    return float(total * (curve.factor + curve.factor_per_mw * mw))
 
 
 @kernel

@@ -10,7 +10,9 @@ DEFAULT_GAP = 1e-6
 SMALLEST_GAP = 1e-10
 """Double precision cannot prove less. A smaller relative gap is read as this one."""
 ABSOLUTE_GAP = 1e-9
-"""The gap that is always allowed, so that an objective of zero can be proven."""
+"""The gap that is always allowed."""
+GAP_AT_ZERO = 1e-6
+"""An objective of zero has no relative gap, and its bound carries the rounding of every curve."""
 
 
 def _never() -> bool:
@@ -39,7 +41,8 @@ class Options:
 
     def proves(self, objective: float, lower_bound: float | None) -> bool:
         """Whether the bound is close enough to call the objective optimal."""
-        allowed = max(max(self.relative_gap, SMALLEST_GAP) * abs(objective), ABSOLUTE_GAP)
+        least = ABSOLUTE_GAP if abs(objective) > ABSOLUTE_GAP else GAP_AT_ZERO
+        allowed = max(max(self.relative_gap, SMALLEST_GAP) * abs(objective), least)
         return lower_bound is not None and objective - lower_bound <= allowed
 
 

@@ -49,6 +49,8 @@ def price_units(s: Search, slot: int) -> float:
         part = (unit.anchor_loss - 1) * point.mw + curl * (point.mw - unit.anchor) ** 2
         balance = add(balance, part)
         state.work += (unit.last - unit.first + 2) * len(rows)
+    state.work += 16 * len(rows) * fleet.halvings[0]
+    fleet.halvings[0] = 0
     value: float = state.offset - doubt
     for r in range(len(rows)):
         total = balance

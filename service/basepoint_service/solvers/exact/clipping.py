@@ -66,7 +66,8 @@ def _clip_unit(plant: Pieces, i: int, stretches: Floats, fleet: Fleet, count: in
 
 @inlined_kernel
 def _set_line(shape: Record, intercept: float, rise: float) -> None:
-    shape.curve, shape.sign, shape.intercept, shape.rise = NO_CURVE, 1.0, intercept, rise
+    shape.curve, shape.sign = NO_CURVE, 1.0
+    shape.line_mw, shape.intercept, shape.rise = 0.0, intercept, rise
 
 
 @inner_kernel

@@ -57,8 +57,6 @@ def inputs_of(problem: Problem, rows: Rows, relative_gap: float, absolute_gap: f
         _row_table(rows),
         terms_of(losses)[1],
         float(losses.b00_mw) if losses else 0.0,
-        # A priced pollutant's row is its emissions less its cap, and the cap is paid for too.
-        sum([row.least_price * row.limit for row in rows.emissions.values()], 0.0),
         float(relative_gap),
         float(absolute_gap),
     )

@@ -129,6 +129,8 @@ class Fleet(NamedTuple):
     root_shapes: Records
     rows: Records
     stretches: Records
+    halvings: Ints
+    """One element, which counts them until they are added to the work."""
 
 
 class Search(NamedTuple):

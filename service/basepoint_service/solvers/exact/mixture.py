@@ -10,6 +10,7 @@ from basepoint_service.solvers.compiled import inner_kernel
 from basepoint_service.solvers.exact.bound import part_of_row
 from basepoint_service.solvers.exact.dispatches import copy, is_broken, measure, place
 from basepoint_service.solvers.exact.layout import MIXTURE, NONE, TRIAL, Search
+from basepoint_service.solvers.exact.planes import start_basis
 
 
 @inner_kernel
@@ -18,6 +19,9 @@ def mix(s: Search) -> None:
     fleet, total = s.fleet, 0.0
     for k in range(len(s.basis)):
         total += s.weights[k] if s.basis[k] >= 0 else 0.0
+    if not 0 < total < math.inf:
+        start_basis(s)
+        s.weights[0] = total = 1.0
     for k in range(len(s.basis)):
         s.weights[k] = s.weights[k] / total if s.basis[k] >= 0 else 0.0
     for i in range(len(fleet.units)):

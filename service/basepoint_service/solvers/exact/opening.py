@@ -26,7 +26,6 @@ class Inputs(NamedTuple):
     losses: Floats
     """Lines of b0, least curl and most curl. Empty where there are no losses."""
     b00: float
-    offset: float
     relative_gap: float
     absolute_gap: float
 
@@ -47,8 +46,8 @@ def open_search(inputs: Inputs, search: Search, nodes: Tree) -> bool:
     for r in range(len(s.fleet.rows)):
         row, given = s.fleet.rows[r], inputs.rows[r]
         row.limit, row.least_price, row.most_price = given[0], given[1], given[2]
-        row.tolerance, row.size, row.span = given[3], abs(row.limit), 0.0
-    state.b00, state.offset = inputs.b00, inputs.offset
+        row.tolerance, row.size, row.span = given[3], 0.0, 0.0
+    state.b00, state.offset, s.fleet.halvings[0] = inputs.b00, 0.0, 0
     state.relative_gap, state.absolute_gap = inputs.relative_gap, inputs.absolute_gap
     state.work = state.solved_nodes = state.node_count = state.change_count = 0
     state.queue_length, state.node = 0, NONE
@@ -88,7 +87,14 @@ def _measure_rows(s: Search) -> None:
     share = min(max((-balance.limit - least_mw) / max(balance.span, 1e-9), 0.0), 1.0)
     for unit in fleet.units:
         unit.anchor = unit.low + share * (unit.high - unit.low)
+    for r in range(len(fleet.rows) - 1):
+        # A cap far out of reach would only swamp the sums. A priced row is less its cap, so the
+        # objective gets the cap's price back.
+        row = fleet.rows[r]
+        row.limit = min(row.limit, 2 * row.size)
+        s.state[0].offset += row.least_price * row.limit
     for row in fleet.rows:
+        row.size += abs(row.limit)
         row.span = max(row.span, 1e-9 * row.size) if row.size > 0 else 1.0
         row.tolerance = min(row.tolerance, max(8 * ROUNDING * row.size, row.tolerance / 200))
 

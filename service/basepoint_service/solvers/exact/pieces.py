@@ -95,7 +95,7 @@ def _shape_piece(table: CurveTable, shapes: Records, low: float, high: float) ->
     for shape in shapes:
         curve = table.curves[shape.curve]
         shape.sign = math.copysign(1.0, math.sin(curve.frequency * (middle - curve.origin_mw)))
-        shape.intercept, shape.rise = line_at(curve, table.points, low)
+        shape.line_mw, shape.intercept, shape.rise = line_at(curve, table.points, low)
         high = _next_inflection(curve, shape, low, high)
     for shape in shapes:
         fit(table.curves[shape.curve], shape, low, high)

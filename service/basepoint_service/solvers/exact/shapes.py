@@ -10,8 +10,10 @@ from basepoint_service.solvers.curves import Record
 SHAPE = np.dtype(
     [
         ("curve", "i8"),
-        # The sign of the valve term's sine here, and the segment of the curve's broken line.
+        # The sign of the valve term's sine here, and the segment of the curve's broken line,
+        # which is intercept + rise * (P - line_mw).
         ("sign", "f8"),
+        ("line_mw", "f8"),
         ("intercept", "f8"),
         ("rise", "f8"),
         ("low_value", "f8"),
@@ -35,7 +37,7 @@ def derivatives(curve: Record, shape: Record, mw: float) -> tuple[float, float, 
         bend = bend * mw + 2 * slope
         slope = slope * mw + value
         value = value * mw + curve.coefficients[k]
-    value += shape.intercept + shape.rise * mw
+    value += shape.intercept + shape.rise * (mw - shape.line_mw)
     slope += shape.rise
     if curve.amplitude != 0:
         angle = curve.frequency * (mw - curve.origin_mw)
@@ -120,7 +122,7 @@ def fit(curve: Record, shape: Record, low: float, high: float) -> None:
     size = 0.0
     for k in range(curve.terms - 1, -1, -1):
         size = size * far + abs(curve.coefficients[k])
-    size += abs(shape.intercept) + abs(shape.rise) * far
+    size += abs(shape.intercept) + abs(shape.rise) * max(high - shape.line_mw, shape.line_mw - low)
     size += curve.amplitude * (1 + curve.frequency * (far + abs(curve.origin_mw)) / 8)
     if curve.scale != 0:
         exponent = max(curve.rate * low, curve.rate * high)

@@ -12,6 +12,9 @@ from basepoint_service.solvers.curves import Record, Records
 from basepoint_service.solvers.exact.layout import DEEPEST_HALVING, ROUNDING, Fleet
 from basepoint_service.solvers.exact.shapes import bend_range, derivatives
 
+_MOST_FINE_HALVINGS, _COARSE_PARTS = 200, 1000
+"""Where priced rows cancel, halving never ends. After so many, a weaker floor has to do."""
+
 
 class Tilt(NamedTuple):
     """slope * P + curl * (P - anchor)^2."""
@@ -139,10 +142,12 @@ def search_piece(
     for r in range(len(shapes)):
         noise += abs(fleet.rows[r].price) * shapes[r].size
     noise *= ROUNDING
-    best_mw, floor, depth = p.low, best, 0
+    best_mw, floor, depth, halvings = p.low, best, 0, 0
+    narrow = (p.high - p.low) / _COARSE_PARTS
     while True:
         quick, width = quick_floor(p), p.high - p.low
-        if quick >= best - noise or depth == DEEPEST_HALVING:
+        gives_up = depth == DEEPEST_HALVING or (halvings > _MOST_FINE_HALVINGS and width < narrow)
+        if quick >= best - noise or gives_up:
             floor = min(floor, quick)
         elif p.least_bend * width * width >= -noise:
             value, mw, under = _convex_minimum(fleet, shapes, tilt, p, noise)
@@ -157,11 +162,12 @@ def search_piece(
             half = waiting[depth]
             half.low, half.low_value, half.low_slope = mw, value, slope
             half.high, half.high_value, half.high_slope = p.high, p.high_value, p.high_slope
-            depth += 1
+            depth, halvings = depth + 1, halvings + 1
             least, most = _priced_bends(fleet, shapes, tilt, p.low, mw)
             p = Profile(p.low, mw, p.low_value, value, p.low_slope, slope, least, most)
             continue
         if depth == 0:
+            fleet.halvings[0] += halvings
             return best, best_mw, min(floor, best)
         depth -= 1
         s = waiting[depth]

@@ -51,6 +51,7 @@ def _new_search(pieces: Pieces, b: Floats, units: int, rows: int, room: int) -> 
         root_shapes=np.empty((room, rows - 1), SHAPE),
         rows=np.zeros(rows, layout.ROW),
         stretches=np.empty(layout.DEEPEST_HALVING, layout.STRETCH),
+        halvings=np.zeros(1, np.int64),
     )
     slots, coupled = layout.FIRST_PLANE + 6 * rows - 4, min(len(b), _MOST_COUPLED_UNITS)
     return Search(
