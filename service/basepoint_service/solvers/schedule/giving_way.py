@@ -125,7 +125,7 @@ class _Stages:
         """The least weighted excess of these rows in the periods before `end`, and its bound."""
         prices = model.prices.copy()
         prices[self.firm : end, terms] = self._weights[self.firm : end, terms]
-        best = Incumbent(replace(model, prices=prices), self.outputs)
+        best = Incumbent(replace(model, prices=prices).admitting(self.outputs), self.outputs)
         if best.value == 0:
             return best, 0.0
         tree = Tree(best, self.outputs, 0.0, options)

@@ -21,7 +21,8 @@ from basepoint_service.solvers.schedule.terms import (
     term_values,
 )
 
-ROW_TOLERANCE = TOLERANCE_MW / 2
+ROW_TOLERANCE = 0.45 * TOLERANCE_MW
+"""Twice this still passes the checker: see `Model.admitting`."""
 HARD = math.inf
 
 
@@ -83,6 +84,16 @@ class Model:
         blocks = self.blocks.copy()
         limits = self.centred(blocks, (blocks["low"] + blocks["high"]) / 2)
         return replace(self, blocks=blocks) if self.narrow(blocks, limits) else self
+
+    def admitting(self, outputs: Floats) -> "Model":
+        """The same problem, with each hard row that `outputs` miss by a hair widened to hold them.
+
+        Otherwise a search could prove that nothing is feasible, and so that nothing beats them.
+        Widening only lowers the optimum, so a bound still holds for the problem as it was.
+        """
+        excess = self.assess(outputs).excess
+        is_hair = (self.prices == HARD) & (excess > 0) & (excess <= TOLERANCE_MW)
+        return replace(self, limits=self.limits + np.where(is_hair, excess, 0.0))
 
     def assess(self, outputs: Floats) -> Assessment:
         blocks = self.blocks.copy()

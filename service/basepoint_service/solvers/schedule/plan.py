@@ -9,7 +9,7 @@ import numpy as np
 from basepoint_service.solvers.curves import Floats
 from basepoint_service.solvers.interface import Options
 from basepoint_service.solvers.schedule.giving_way import closest, eased
-from basepoint_service.solvers.schedule.model import Incumbent, build_model
+from basepoint_service.solvers.schedule.model import Incumbent, Model, build_model
 from basepoint_service.solvers.schedule.periods import roll, roll_on, share_of
 from basepoint_service.solvers.schedule.reach import Horizon, Reach, reach_of
 from basepoint_service.solvers.schedule.search import LARGE_BLOCKS, Search
@@ -41,13 +41,16 @@ def solve(horizon: Horizon, options: Options, first_mw: list[float] | None = Non
         outputs[0], firm = first_mw, 1
         horizon = [eased(horizon[0], outputs[0]), *horizon[1:]]
     reach, is_unavoidable = reach_of(horizon), True
-    best = _first_schedule(horizon, reach, outputs, firm, options)
-    if best.value == math.inf:
-        outputs, reach, is_unavoidable = closest(horizon, reach, best.outputs, firm, options)
+    model = build_model(horizon, reach)
+    first = _first_schedule(horizon, reach, model.tightened(), outputs, firm, options)
+    outputs = first.outputs
+    if first.value == math.inf:
+        outputs, reach, is_unavoidable = closest(horizon, reach, outputs, firm, options)
         if options.is_out_of_time():
             return Plan(outputs.tolist(), None, reach, is_unavoidable)
         horizon = [eased(*each) for each in zip(horizon, outputs, strict=True)]
-        best = Incumbent(build_model(horizon, reach).tightened(), outputs)
+        model = build_model(horizon, reach)
+    best = Incumbent(model.admitting(outputs).tightened(), outputs)
     search = Search(horizon, reach, best, options)
     search.run()
     bound = search.bound if math.isfinite(search.bound) else None
@@ -55,10 +58,9 @@ def solve(horizon: Horizon, options: Options, first_mw: list[float] | None = Non
 
 
 def _first_schedule(
-    horizon: Horizon, reach: Reach, outputs: Floats, firm: int, options: Options
+    horizon: Horizon, reach: Reach, model: Model, outputs: Floats, firm: int, options: Options
 ) -> Incumbent:
     """From rolling dispatch, or else from the relaxation. Failing both, a path that gives way."""
-    model = build_model(horizon, reach).tightened()
     done = roll(horizon, reach, model, outputs, firm, options)
     if done < len(horizon) and model.blocks.size <= LARGE_BLOCKS and not options.is_out_of_time():
         guess = np.vstack([outputs[:done], model.blocks["low"][done:]])

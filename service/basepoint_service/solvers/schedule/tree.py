@@ -92,8 +92,10 @@ class Tree:
         bound, centres, last = node.bound, node.centres, None
         bounds: list[float] = []
         for count in range(_NODE_ROUNDS if node.order else _ROOT_ROUNDS):
+            blocks = blocks.copy()
             limits = self.model.centred(blocks, np.clip(centres, blocks["low"], blocks["high"]))
             if not self.model.narrow(blocks, limits):
+                self._close_empty(node, bound)
                 return
             if (this := self._relax(blocks, limits)) is None:
                 break
@@ -106,6 +108,7 @@ class Tree:
                 self._closed = min(self._closed, bound)
                 return
             if self._is_empty(this):
+                self._close_empty(node, bound)
                 return
             is_stalled = max(bounds[-4:]) <= max(bounds[:-4], default=-math.inf)
             if is_stalled or this.errors.sum() > this.drift * (1 if node.order else 20):
@@ -117,6 +120,12 @@ class Tree:
             self._closed = min(self._closed, bound)
         else:
             self._split(last, bound)
+
+    def _close_empty(self, node: _Node, bound: float) -> None:
+        """A node that holds the incumbent is empty only by a hair, and that proves nothing."""
+        outputs = self.best.outputs
+        if self.best.value < math.inf and ((node.low <= outputs) & (outputs <= node.high)).all():
+            self._closed = min(self._closed, bound)
 
     def _relax(self, blocks: Records, limits: Floats) -> _Round | None:
         model = self.model

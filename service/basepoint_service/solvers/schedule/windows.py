@@ -21,6 +21,7 @@ from basepoint_service.solvers.schedule.terms import OBJECTIVE
 from basepoint_service.solvers.schedule.tree import Tree
 
 _FIRST_PASS_SHARE = 0.3
+_ROUNDING = 1e-9
 
 
 @dataclass
@@ -43,6 +44,8 @@ class Windows:
         self._options = replace(options, relative_gap=0.9 * options.relative_gap)
         self._draft = best.outputs.copy()
         self._windows = [_Window(t, t + 1, -math.inf, False) for t in range(len(horizon))]
+        objectives = best.model.assess(best.outputs).excess[:, OBJECTIVE]
+        self._ceilings = objectives + _ROUNDING * (np.abs(objectives) + 1)
         first_pass = share_of(self._options, _FIRST_PASS_SHARE)
         for window in self._windows:
             if not options.is_out_of_time():
@@ -71,8 +74,8 @@ class Windows:
         answer = alone(self._horizon[t], self._reach, self._best.model, t, options)
         if answer.outputs_mw is not None:
             self._draft[t] = answer.outputs_mw
-        if answer.lower_bound == math.inf:
-            # A period that has given way can be so tight that only rounding decides.
+        if answer.lower_bound is not None and answer.lower_bound > self._ceilings[t]:
+            # The first schedule meets this period only by a hair, which the model allows for.
             window.tree = self._tree(t, t + 1, window.bound)
         else:
             window.is_finished = not answer.timed_out
