@@ -8,7 +8,6 @@ then lessens the imbalance as far as it can, with the fewest crossings.
 import math
 from dataclasses import replace
 
-from basepoint_service.control.options import share_of
 from basepoint_service.control.outcome import Outcome
 from basepoint_service.control.pose import Posed
 from basepoint_service.control.sides import Barrier, Way, sent_across, way
@@ -52,7 +51,7 @@ def start_crossings(posed: Posed, options: Options) -> Posed:
     options = replace(options, relative_gap=_GAP)
     steady = _steady(problem, ways)
     sides = {index: (down.side_end_mw, up.side_end_mw) for index, (down, up) in ways.items()}
-    staying = _closest(steady, sides, share_of(options, 0.5))
+    staying = _closest(steady, sides, options.share(0.5))
     if not (staying.gives_way and staying.is_unavoidable):
         return posed
     spans = {index: (down.end_mw, up.end_mw) for index, (down, up) in ways.items()}

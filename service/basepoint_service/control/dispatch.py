@@ -8,7 +8,7 @@ from basepoint.v1 import solution_pb2
 from basepoint.v1.dispatch_pb2 import DispatchRequest, DispatchResponse
 from basepoint.v1.registry_pb2 import PlantState
 from basepoint_service.control.call import Call
-from basepoint_service.control.options import decode_options, share_of
+from basepoint_service.control.options import decode_options
 from basepoint_service.control.outcome import Outcome, vet
 from basepoint_service.control.period import solve_period
 from basepoint_service.control.place import NANOS, listed
@@ -32,7 +32,7 @@ def dispatch(request: DispatchRequest, call: Call) -> tuple[DispatchResponse, Pl
     response = DispatchResponse()
     if request.forecast_mw:
         validate_forecast(request, call.plant)
-        posed, outcome = solve_period(posed, solver, share_of(options, _PRESENT_SHARE))
+        posed, outcome = solve_period(posed, solver, options.share(_PRESENT_SHARE))
         outcome = _planned(posed, outcome, request.forecast_mw, options, response)
     else:
         posed, outcome = solve_period(posed, solver, options)

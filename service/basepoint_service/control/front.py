@@ -12,7 +12,7 @@ from basepoint_service.control.call import Call
 from basepoint_service.control.catalogue import chosen_pollutant
 from basepoint_service.control.crossing import is_adrift, start_crossings
 from basepoint_service.control.equal_shares import equal_shares
-from basepoint_service.control.options import decode_options, share_of
+from basepoint_service.control.options import decode_options
 from basepoint_service.control.outcome import Outcome, vet
 from basepoint_service.control.period import solve_period
 from basepoint_service.control.place import REQUEST, quoted
@@ -101,10 +101,10 @@ def _most_points(given: int, units: int) -> int:
 def _by_caps(asked: Asked) -> _Found:
     """The cheapest end is what Dispatch would answer, so zones are crossed as it would."""
     exact, options = registry.find(registry.EXACT), asked.options
-    finely = replace(share_of(options, _CHEAPEST_SHARE), relative_gap=end_gap(options))
+    finely = replace(options.share(_CHEAPEST_SHARE), relative_gap=end_gap(options))
     posed, outcome = solve_period(asked.posed, exact, finely)
     if outcome.gives_way and (outcome.timed_out or not outcome.is_unavoidable):
-        posed, outcome = solve_period(asked.posed, exact, share_of(options, _HEURISTIC_SHARE))
+        posed, outcome = solve_period(asked.posed, exact, options.share(_HEURISTIC_SHARE))
     if outcome.gives_way:
         return _Found([(posed, outcome)], outcome.is_unavoidable)
     cheapest = Answer(
@@ -120,10 +120,10 @@ def _by_own_method(asked: Asked) -> _Found | None:
     if solver.front is None:
         return None
     if is_adrift(posed):
-        posed = start_crossings(posed, share_of(options, _CHEAPEST_SHARE))
+        posed = start_crossings(posed, options.share(_CHEAPEST_SHARE))
     archive = Archive()
     try:
-        found = solver.front(posed.problem, pollutant, share_of(options, _HEURISTIC_SHARE))
+        found = solver.front(posed.problem, pollutant, options.share(_HEURISTIC_SHARE))
         for outputs_mw in found.outputs_mw:
             if point := checked_point(posed.problem, pollutant, outputs_mw):
                 point.evaluations = found.evaluations

@@ -38,15 +38,6 @@ def decode_options(
     return solver, Options(deadline, gap, message.seed, parameters, call.is_cancelled)
 
 
-def share_of(options: Options, share: float) -> Options:
-    """The same options, with that share of the time that is left."""
-    now = time.monotonic()
-    deadline = min(options.deadline, now + share * (options.deadline - now))
-    return Options(
-        deadline, options.relative_gap, options.seed, options.parameters, options.is_cancelled
-    )
-
-
 @cache
 def _default_solver() -> Solver:
     return registry.find(registry.EXACT)

@@ -1,7 +1,6 @@
 """Setpoints for one period, whatever the plant's state: search, fall back, cross, give way."""
 
 from basepoint_service.control.crossing import is_adrift, start_crossings
-from basepoint_service.control.options import share_of
 from basepoint_service.control.outcome import Outcome
 from basepoint_service.control.pose import Posed
 from basepoint_service.control.solve import attempt, attempt_exactly, settle
@@ -16,17 +15,15 @@ _CROSSING_SHARE = 0.5
 def solve_period(posed: Posed, solver: Solver, options: Options) -> tuple[Posed, Outcome]:
     """The `Posed` that comes back has the offers of any units that are now sent across zones."""
     if was_adrift := is_adrift(posed):
-        posed = start_crossings(posed, share_of(options, _CROSSING_SHARE))
+        posed = start_crossings(posed, options.share(_CROSSING_SHARE))
     if solver.name != EXACT:
-        first = attempt(
-            posed.problem, solver.name, solver.solve, share_of(options, _HEURISTIC_SHARE)
-        )
+        first = attempt(posed.problem, solver.name, solver.solve, options.share(_HEURISTIC_SHARE))
         if first.outcome:
             return posed, first.outcome
 
     tried = attempt_exactly(posed.problem, options)
     if not (tried.outcome or was_adrift):
-        before, posed = posed, start_crossings(posed, share_of(options, _CROSSING_SHARE))
+        before, posed = posed, start_crossings(posed, options.share(_CROSSING_SHARE))
         if posed is not before:
             tried = attempt_exactly(posed.problem, options)
     outcome = settle(posed.problem, tried, options)

@@ -12,13 +12,13 @@ from basepoint_service.control.outcome import Outcome, solver_fault, vet
 from basepoint_service.control.pose import Posed
 from basepoint_service.control.solution import relative_gap
 from basepoint_service.model.checker import TOLERANCE_MW
-from basepoint_service.model.intervals import Intervals, clipped, nearest
+from basepoint_service.model.intervals import Intervals, clipped, nearest, within
 from basepoint_service.model.plant import Unit
 from basepoint_service.model.problem import Mode, Offer, Problem
 from basepoint_service.solvers.interface import Answer, Options
 from basepoint_service.solvers.registry import EXACT
 from basepoint_service.solvers.schedule import Plan
-from basepoint_service.solvers.schedule.reach import offer_from, within
+from basepoint_service.solvers.schedule.reach import offer_from
 
 _BOUND_ROUNDING = 1e-8
 

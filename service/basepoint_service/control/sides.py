@@ -5,11 +5,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from basepoint_service.control.state import Carried
-from basepoint_service.model.intervals import Interval, clipped, nearest
+from basepoint_service.model.intervals import ROUNDING_MW, Interval, clipped, nearest
 from basepoint_service.model.plant import Unit
 from basepoint_service.model.problem import Offer
 
-_ROUNDING_MW = 1e-9
 _NEARLY_THERE = 0.1
 """A real unit only comes close to its setpoint. This share of the way counts as all of it."""
 
@@ -61,10 +60,10 @@ def sent_across(offer: Offer, interval_min: float, barrier: Barrier) -> tuple[Of
     assert offer.start_mw is not None
     sign = 1 if barrier.far_mw > barrier.near_mw else -1
     full_mw = offer.start_mw + sign * _step_mw(offer, interval_min, sign)
-    if sign * (full_mw - barrier.far_mw) >= -_ROUNDING_MW:
+    if sign * (full_mw - barrier.far_mw) >= -ROUNDING_MW:
         beyond = clipped(offer.reach, *_onward(barrier.far_mw, sign))
         return offer._replace(reach=beyond or ((barrier.far_mw, barrier.far_mw),)), True
-    enters = sign * (full_mw - barrier.near_mw) > _ROUNDING_MW
+    enters = sign * (full_mw - barrier.near_mw) > ROUNDING_MW
     mw = full_mw if enters else _extreme_mw(offer, sign)
     return offer._replace(reach=((mw, mw),)), enters
 

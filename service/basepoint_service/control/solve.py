@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from basepoint_service.control.options import share_of
 from basepoint_service.control.outcome import Outcome, solver_fault, vet
 from basepoint_service.model.problem import Problem
 from basepoint_service.solvers import exact, give_way
@@ -49,7 +48,7 @@ def attempt(
 def attempt_exactly(problem: Problem, options: Options) -> Attempt:
     if options.parameters:
         options = replace(options, parameters={})
-    return attempt(problem, EXACT, exact.solve, share_of(options, _SEARCH_SHARE))
+    return attempt(problem, EXACT, exact.solve, options.share(_SEARCH_SHARE))
 
 
 def settle(problem: Problem, tried: Attempt, options: Options) -> Outcome:

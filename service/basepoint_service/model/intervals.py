@@ -5,7 +5,8 @@ from collections.abc import Iterable
 Interval = tuple[float, float]
 Intervals = tuple[Interval, ...]
 
-_ROUNDING_MW = 1e-9
+ROUNDING_MW = 1e-9
+"""An output that a ramp misses by no more than this counts as reached."""
 
 
 def merged(intervals: Iterable[Interval]) -> Intervals:
@@ -51,15 +52,18 @@ def without(intervals: Intervals, zones: Iterable[Interval]) -> Intervals:
     return tuple(kept)
 
 
-def within(intervals: Intervals, low: float, high: float) -> Intervals:
+def within(
+    intervals: Intervals, low: float, high: float, slack_mw: float = ROUNDING_MW
+) -> Intervals:
     """Like `clipped`, but it keeps an edge that `low` or `high` misses only by rounding."""
-    return tuple(
-        [
-            (min(max(a, low), b), max(min(b, high), a))
-            for a, b in intervals
-            if a <= high + _ROUNDING_MW and b >= low - _ROUNDING_MW
-        ]
-    )
+    kept = []
+    for a, b in intervals:
+        if a <= high + slack_mw and b >= low - slack_mw:
+            # Each end is clamped to [a, b]. This is spelt out because every call runs it.
+            first = a if low < a else b if low > b else low
+            last = a if high < a else b if high > b else high
+            kept.append((first, last))
+    return tuple(kept)
 
 
 def nearest(intervals: Intervals, mw: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from basepoint_service.model.curve import Curve
-from basepoint_service.model.intervals import Intervals, intersection
+from basepoint_service.model.intervals import Intervals, intersection, without
 from basepoint_service.model.licence import licensed_outputs
 
 
@@ -58,6 +58,11 @@ class Unit:
                 kept = licensed_outputs(emission.curve, emission.limit, self.min_mw, self.max_mw)
                 outputs = intersection(outputs, kept)
         return outputs
+
+    @cached_property
+    def allowed(self) -> Intervals:
+        """The licensed outputs that are outside every zone."""
+        return without(self.licensed, self.zones)
 
     def fuel_at(self, mw: float, by_heat: bool = False) -> Fuel:
         """The cheapest fuel that covers `mw`, or the one that needs least heat.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
-from basepoint_service.model.intervals import Intervals, clipped, nearest, within, without
+from basepoint_service.model.intervals import Intervals, clipped, nearest, within
 from basepoint_service.model.plant import Losses, Plant, Unit
 
 RESERVE_MINUTES = 10.0
@@ -84,11 +84,12 @@ def make_offer(
     near to one as its ramp takes it. If it has none at all, it makes for the output that its
     licences permit, or failing that for its derated minimum.
     """
-    low, high = max(unit.min_mw, min_mw), min(unit.max_mw, max_mw)
+    low, high, licensed, allowed = unit.min_mw, unit.max_mw, unit.licensed, unit.allowed
+    if min_mw > low or max_mw < high:
+        low, high = max(low, min_mw), min(high, max_mw)
+        licensed, allowed = clipped(licensed, low, high), clipped(allowed, low, high)
     up = unit.ramp_up_mw_per_min if ramp_up_mw_per_min is None else ramp_up_mw_per_min
     down = unit.ramp_down_mw_per_min if ramp_down_mw_per_min is None else ramp_down_mw_per_min
-    licensed = clipped(unit.licensed, low, high)
-    allowed = without(licensed, unit.zones)
     reach: Intervals
     if mode is Mode.OFFLINE:
         start_mw, reach = None, ((0.0, 0.0),)

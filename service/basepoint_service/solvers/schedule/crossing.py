@@ -5,12 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from basepoint_service.model.intervals import clipped
+from basepoint_service.model.intervals import ROUNDING_MW, clipped
 from basepoint_service.model.problem import Mode, Problem
 from basepoint_service.solvers.curves import Floats
 from basepoint_service.solvers.schedule.model import ROW_TOLERANCE
 from basepoint_service.solvers.schedule.reach import (
-    ROUNDING_MW,
     Crossing,
     Horizon,
     entered,

@@ -23,7 +23,7 @@ from basepoint_service.solvers.schedule.model import (
     Model,
     build_model,
 )
-from basepoint_service.solvers.schedule.periods import settle, share_of
+from basepoint_service.solvers.schedule.periods import settle
 from basepoint_service.solvers.schedule.polish import polish
 from basepoint_service.solvers.schedule.reach import Crossing, Horizon, Reach, reach_of
 from basepoint_service.solvers.schedule.terms import FIRST_CAP, RESERVE, SHORT, SURPLUS
@@ -69,12 +69,12 @@ def closest(
     stages = _Stages(horizon, reach, outputs, firm)
     options = replace(options, relative_gap=_STAGE_GAP)
     for cap in range(FIRST_CAP, stages.model.limits.shape[1]):
-        stages.lessen([cap], share_of(options, 0.3 / len(horizon[0].caps)))
+        stages.lessen([cap], options.share(0.3 / len(horizon[0].caps)))
         stages.hold([cap])
-    stages.lessen(_BALANCE, share_of(options, 0.6))
-    stages.cross_zones(share_of(options, 0.5))
+    stages.lessen(_BALANCE, options.share(0.6))
+    stages.cross_zones(options.share(0.5))
     stages.hold(_BALANCE)
-    stages.lessen([RESERVE], share_of(options, 0.6))
+    stages.lessen([RESERVE], options.share(0.6))
     if not stages.is_least:
         settle(horizon, stages.reach, stages.model, stages.outputs, firm, options)
     return Closest(stages.outputs, stages.reach, stages.is_least)
@@ -156,7 +156,7 @@ class _Stages:
                 continue
             taken.append(crossing)
             self.model, self.reach = self._crossed(taken)
-            self.lessen(_BALANCE, share_of(options, 0.5))
+            self.lessen(_BALANCE, options.share(0.5))
             headings = self._headings()
             if (total := self._imbalance(periods)) < kept[0] - ROW_TOLERANCE:
                 kept = (total, self.model, self.reach, self.outputs)

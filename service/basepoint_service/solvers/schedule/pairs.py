@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from basepoint_service.model.intervals import ROUNDING_MW
 from basepoint_service.solvers.compiled import inlined_kernel, inner_kernel, kernel
 from basepoint_service.solvers.curves import Floats, Record, Records
 from basepoint_service.solvers.schedule.paths import Trellis, cheapest_path, new_trellis
-from basepoint_service.solvers.schedule.reach import RAMP_ROUNDING_MW, ROUNDING_MW
+from basepoint_service.solvers.schedule.reach import RAMP_ROUNDING_MW
 from basepoint_service.solvers.schedule.terms import RESERVE, Fleet, objective, term_value
 
 MOVE = np.dtype([("one", "i8"), ("other", "i8"), ("heat", "f8"), ("shift", "f8"), ("noise", "i8")])

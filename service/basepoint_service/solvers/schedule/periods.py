@@ -1,28 +1,21 @@
 """What the one-period solver can do for a horizon: a first schedule, and each period's bound."""
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
 
 from basepoint_service.model.checker import TOLERANCE_MW, check
-from basepoint_service.model.intervals import Intervals, nearest
+from basepoint_service.model.intervals import Intervals, nearest, within
 from basepoint_service.model.problem import Problem
 from basepoint_service.solvers import exact, give_way
 from basepoint_service.solvers.curves import Floats
 from basepoint_service.solvers.interface import Answer, Options
 from basepoint_service.solvers.schedule.model import Model
-from basepoint_service.solvers.schedule.reach import Horizon, Reach, within
+from basepoint_service.solvers.schedule.reach import Horizon, Reach
 
 _ROLLING_GAP = 1e-4
 _ROLLING_SHARE = 0.15
-
-
-def share_of(options: Options, share: float) -> Options:
-    """The same options, with only a share of the time that is left."""
-    now = time.monotonic()
-    return replace(options, deadline=now + share * (options.deadline - now))
 
 
 def alone(problem: Problem, reach: Reach, model: Model, t: int, options: Options) -> Answer:
@@ -91,7 +84,7 @@ def _shortfalls(problem: Problem, outputs_mw: list[float]) -> list[float]:
 
 def _quick(options: Options, periods_left: int) -> Options:
     loose = replace(options, relative_gap=max(options.relative_gap, _ROLLING_GAP))
-    return share_of(loose, _ROLLING_SHARE / periods_left)
+    return loose.share(_ROLLING_SHARE / periods_left)
 
 
 def _after(reach: Reach, model: Model, outputs: Floats, t: int) -> list[Intervals]:

@@ -10,7 +10,7 @@ from basepoint_service.solvers.curves import Floats
 from basepoint_service.solvers.interface import Options
 from basepoint_service.solvers.schedule.giving_way import closest, eased
 from basepoint_service.solvers.schedule.model import Incumbent, Model, build_model
-from basepoint_service.solvers.schedule.periods import roll, roll_on, share_of
+from basepoint_service.solvers.schedule.periods import roll, roll_on
 from basepoint_service.solvers.schedule.reach import Horizon, Reach, reach_of
 from basepoint_service.solvers.schedule.search import LARGE_BLOCKS, Search
 from basepoint_service.solvers.schedule.tree import Tree
@@ -65,7 +65,7 @@ def _first_schedule(
     if done < len(horizon) and model.blocks.size <= LARGE_BLOCKS and not options.is_out_of_time():
         guess = np.vstack([outputs[:done], model.blocks["low"][done:]])
         best = Incumbent(model, guess)
-        Tree(best, guess, -math.inf, replace(share_of(options, 0.3), relative_gap=1e-3)).step()
+        Tree(best, guess, -math.inf, replace(options.share(0.3), relative_gap=1e-3)).step()
         if best.value < math.inf:
             return best
     roll_on(horizon, reach, model, outputs, done, options)

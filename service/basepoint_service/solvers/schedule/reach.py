@@ -8,12 +8,10 @@ import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from basepoint_service.model.intervals import Intervals, clipped, merged, nearest
+from basepoint_service.model.intervals import Intervals, clipped, merged, nearest, within
 from basepoint_service.model.plant import Unit
 from basepoint_service.model.problem import Mode, Offer, Problem, make_offer
 
-ROUNDING_MW = 1e-9
-"""An output that a ramp misses by no more than this counts as reached."""
 RAMP_ROUNDING_MW = 1e-7
 """How far a schedule may pass a ramp. It covers the tolerance of the linear programmes."""
 
@@ -41,17 +39,6 @@ def ramps_mw(horizon: Horizon, period: int, unit: int) -> tuple[float, float]:
         return 0.0, 0.0
     minutes = problem.interval_min
     return offer.ramp_down_mw_per_min * minutes, offer.ramp_up_mw_per_min * minutes
-
-
-def within(outputs: Intervals, low: float, high: float, slack_mw: float = ROUNDING_MW) -> Intervals:
-    """The part of a set from `low` to `high`, with any edge that only rounding leaves out."""
-    return tuple(
-        [
-            (max(a, min(low, b)), min(b, max(high, a)))
-            for a, b in outputs
-            if a <= high + slack_mw and b >= low - slack_mw
-        ]
-    )
 
 
 def offer_from(unit: Unit, offer: Offer, interval_min: float, start_mw: float | None) -> Offer:

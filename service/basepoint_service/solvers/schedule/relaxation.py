@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from basepoint_service.model.intervals import ROUNDING_MW
 from basepoint_service.solvers.curves import Floats, Ints, Records
 from basepoint_service.solvers.interface import Options
 from basepoint_service.solvers.schedule.hulls import Segments, segments_of
 from basepoint_service.solvers.schedule.linear import Columns, minimise
-from basepoint_service.solvers.schedule.reach import ROUNDING_MW
 from basepoint_service.solvers.schedule.terms import OBJECTIVE, SHORT, SURPLUS, Fleet
 
 _MOST_ENTRIES = 4_000_000

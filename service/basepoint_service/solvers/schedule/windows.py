@@ -14,7 +14,7 @@ import numpy as np
 
 from basepoint_service.solvers.interface import Options
 from basepoint_service.solvers.schedule.model import Incumbent
-from basepoint_service.solvers.schedule.periods import alone, share_of
+from basepoint_service.solvers.schedule.periods import alone
 from basepoint_service.solvers.schedule.reach import RAMP_ROUNDING_MW, Horizon, Reach
 from basepoint_service.solvers.schedule.splice import splice
 from basepoint_service.solvers.schedule.terms import OBJECTIVE
@@ -46,10 +46,10 @@ class Windows:
         self._windows = [_Window(t, t + 1, -math.inf, False) for t in range(len(horizon))]
         objectives = best.model.assess(best.outputs).excess[:, OBJECTIVE]
         self._ceilings = objectives + _ROUNDING * (np.abs(objectives) + 1)
-        first_pass = share_of(self._options, _FIRST_PASS_SHARE)
+        first_pass = self._options.share(_FIRST_PASS_SHARE)
         for window in self._windows:
             if not options.is_out_of_time():
-                self._solve_alone(window, share_of(first_pass, 1 / (len(horizon) - window.first)))
+                self._solve_alone(window, first_pass.share(1 / (len(horizon) - window.first)))
         self.bound = math.fsum(window.bound for window in self._windows)
         self._offer_draft()
 
