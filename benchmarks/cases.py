@@ -14,7 +14,7 @@ from basepoint.plant_files import load_plant
 from basepoint.v1.dispatch_pb2 import DispatchRequest
 from basepoint.v1.plant_pb2 import Plant
 from basepoint_service.cli.local import LocalBackend
-from basepoint_service.control.pose import pose
+from basepoint_service.control.posing.pose import pose
 from basepoint_service.model.problem import Problem
 from benchmarks import fleets
 

@@ -16,7 +16,7 @@ from basepoint.v1.plant_pb2 import Plant
 from basepoint.v1.solution_pb2 import STATUS_OPTIMAL
 from basepoint_service.cli.local import LocalBackend
 from basepoint_service.control.front import pareto_front
-from basepoint_service.control.pose import pose
+from basepoint_service.control.posing.pose import pose
 from basepoint_service.model.checker import check
 from basepoint_service.solvers.front.measures import Figures, hypervolume
 from benchmarks.cases import plant_in

@@ -14,7 +14,7 @@ from basepoint.plant_files import load_plant
 from basepoint.v1.condition_pb2 import QUANTITY_HEAT
 from basepoint.v1.dispatch_pb2 import DispatchRequest
 from basepoint.v1.solver_pb2 import SolverOptions
-from basepoint_service.cli.compare_runs import Run, Study, summarise
+from basepoint_service.cli.commands.compare_runs import Run, Study, summarise
 from basepoint_service.model.checker import check
 from basepoint_service.solvers import registry
 

@@ -26,8 +26,8 @@ from basepoint.v1.schedule_pb2 import ScheduleRequest
 from basepoint.v1.solution_pb2 import STATUS_OPTIMAL, STATUS_RELAXED
 from basepoint_service.cli.backend import Backend, RemoteBackend
 from basepoint_service.cli.local import LocalBackend
-from basepoint_service.control.schedule_check import check_plan
-from basepoint_service.control.schedule_horizon import pose_horizon
+from basepoint_service.control.planning.check import check_plan
+from basepoint_service.control.planning.horizon import pose_horizon
 from basepoint_service.solvers.schedule import Plan
 from basepoint_service.solvers.schedule.reach import reach_of
 from benchmarks.peers import schedule_milp

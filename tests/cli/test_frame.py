@@ -8,9 +8,9 @@ import time
 
 import pytest
 
-from basepoint_service.cli import progress
 from basepoint_service.cli.local import LocalBackend
 from basepoint_service.cli.main import build_app
+from basepoint_service.cli.reports import progress
 from tests.support.server import BASEPOINT
 
 

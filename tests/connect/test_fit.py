@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from basepoint.plant_files import load_plant, save_plant
-from basepoint_service.control.decode_plant import decode_plant
+from basepoint_service.control.decoding.plant import decode_plant
 
 COAL4 = decode_plant(load_plant("coal4"))
 SEEDS = range(int(os.environ.get("BASEPOINT_TEST_FIT_SEEDS", "4")))

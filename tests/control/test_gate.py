@@ -9,7 +9,7 @@ from pytest import approx
 from basepoint.v1.registry_pb2 import PlantState
 from basepoint.v1.solution_pb2 import STATUS_FEASIBLE, STATUS_OPTIMAL, STATUS_RELAXED
 from basepoint_service.control.call import Call
-from basepoint_service.control.decode_plant import decode_plant
+from basepoint_service.control.decoding.plant import decode_plant
 from basepoint_service.control.dispatch import dispatch
 from basepoint_service.control.refusal import Code, Refusal
 from basepoint_service.solvers import exact, give_way, registry

@@ -1,6 +1,6 @@
 """Long, seeded lives of a plant on a real server, followed by a model of its ramp state.
 
-BASEPOINT_LONG_TESTS=1 runs many more of them.
+BASEPOINT_TEST_LONG=1 runs many more of them.
 """
 
 import os
@@ -16,7 +16,7 @@ from tests.control.invariants import assert_sound
 from tests.control.plants import BAD, FIXED, OFFLINE, at, emits, message, plant, request, unit
 from tests.support.server import Server
 
-LIVES, STEPS = (4, 4000) if os.environ.get("BASEPOINT_LONG_TESTS") else (1, 800)
+LIVES, STEPS = (4, 4000) if os.environ.get("BASEPOINT_TEST_LONG") else (1, 800)
 
 
 def random_unit(rng, name):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from basepoint.plant_files import load_plant
-from basepoint_service.control.decode_plant import decode_plant
+from basepoint_service.control.decoding.plant import decode_plant
 from basepoint_service.model.checker import check
 from basepoint_service.model.curve import Curve
 from basepoint_service.model.plant import Fuel, Plant, Unit

@@ -7,8 +7,8 @@ from itertools import pairwise
 import pytest
 
 from basepoint.plant_files import load_plant
-from basepoint_service.control.decode_plant import decode_plant
-from basepoint_service.control.outcome import vet
+from basepoint_service.control.decoding.plant import decode_plant
+from basepoint_service.control.solving.outcome import vet
 from basepoint_service.solvers import exact, registry
 from basepoint_service.solvers.interface import Options
 from tests.papers.support import METHODS, problem_on, short, solved

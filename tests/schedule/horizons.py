@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from pyscipopt import Model, quicksum
 
-from basepoint_service.control.pose import Posed
-from basepoint_service.control.schedule_check import check_plan
+from basepoint_service.control.planning.check import check_plan
+from basepoint_service.control.posing.pose import Posed
 from basepoint_service.model.checker import check
 from basepoint_service.model.problem import Mode, make_offer
 from basepoint_service.solvers.schedule.reach import offer_from

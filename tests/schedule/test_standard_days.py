@@ -8,7 +8,7 @@ from google.protobuf.json_format import ParseDict
 from basepoint.v1.registry_pb2 import PlantState
 from basepoint.v1.solution_pb2 import STATUS_FEASIBLE
 from basepoint_service.control.call import Call
-from basepoint_service.control.decode_plant import decode_plant
+from basepoint_service.control.decoding.plant import decode_plant
 from basepoint_service.control.schedule import schedule
 from basepoint_service.solvers.schedule.search import Search
 from tests.control.plants import example

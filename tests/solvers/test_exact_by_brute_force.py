@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from basepoint_service.control.decode_plant import decode_plant
+from basepoint_service.control.decoding.plant import decode_plant
 from basepoint_service.model.checker import check
 from basepoint_service.model.curve import Curve, ValvePoint
 from basepoint_service.model.plant import Fuel, Losses, Plant, Unit

@@ -15,8 +15,8 @@ from basepoint.v1.dispatch_pb2 import DispatchRequest, DispatchResponse
 from basepoint.v1.front_pb2 import ParetoFrontRequest, ParetoFrontResponse
 from basepoint.v1.plant_pb2 import Plant
 from basepoint.v1.schedule_pb2 import ScheduleRequest, ScheduleResponse
-from basepoint_service.cli.connection import Connection
 from basepoint_service.cli.errors import CommandError
+from basepoint_service.cli.options.connection import Connection
 
 Request = TypeVar("Request", DispatchRequest, ParetoFrontRequest, ScheduleRequest)
 

@@ -12,13 +12,13 @@ from basepoint.v1.front_pb2 import ParetoFrontRequest, ParetoFrontResponse
 from basepoint.v1.plant_pb2 import Plant
 from basepoint.v1.registry_pb2 import PlantState
 from basepoint.v1.schedule_pb2 import ScheduleRequest, ScheduleResponse
-from basepoint_service.cli.compiling import compile_notice
+from basepoint_service.cli.reports.compiling import compile_notice
 from basepoint_service.control.call import Call
-from basepoint_service.control.decode_plant import decode_plant
-from basepoint_service.control.equal_shares import equal_shares
-from basepoint_service.control.options import decode_options
-from basepoint_service.control.pose import pose
-from basepoint_service.control.schedule_horizon import pose_horizon
+from basepoint_service.control.decoding.options import decode_options
+from basepoint_service.control.decoding.plant import decode_plant
+from basepoint_service.control.explaining.equal_shares import equal_shares
+from basepoint_service.control.planning.horizon import pose_horizon
+from basepoint_service.control.posing.pose import pose
 from basepoint_service.model.checker import Checked
 
 Result = TypeVar("Result")

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from basepoint_service.cli.errors import one_line_errors
-from basepoint_service.cli.groups import with_option_groups
+from basepoint_service.cli.options.groups import with_option_groups
 
 _COMMANDS: dict[str, str] = {
     # Solving
@@ -38,7 +38,7 @@ _COMMANDS: dict[str, str] = {
     "demo": "demo:demo",
     "compile": "compile:compile_kernels",
 }
-"""Each command's `module:attribute` in this package: a function, or a Typer of subcommands."""
+"""Each command's `module:attribute` under `commands`: a function, or a Typer of subcommands."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -58,7 +58,7 @@ def build_app(wanted: str = "") -> typer.Typer:
     app.callback()(_root)
     for name in [wanted] if wanted in _COMMANDS else _COMMANDS:
         module, attribute = _COMMANDS[name].split(":")
-        command = getattr(import_module(f"{__package__}.{module}"), attribute)
+        command = getattr(import_module(f"{__package__}.commands.{module}"), attribute)
         if isinstance(command, typer.Typer):
             for subcommand in command.registered_commands:
                 subcommand.callback = subcommand.callback and with_option_groups(

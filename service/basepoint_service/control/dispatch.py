@@ -8,14 +8,14 @@ from basepoint.v1 import solution_pb2
 from basepoint.v1.dispatch_pb2 import DispatchRequest, DispatchResponse
 from basepoint.v1.registry_pb2 import PlantState
 from basepoint_service.control.call import Call
-from basepoint_service.control.options import decode_options
-from basepoint_service.control.outcome import Outcome, vet
-from basepoint_service.control.period import solve_period
-from basepoint_service.control.place import NANOS, listed
-from basepoint_service.control.pose import Posed, pose
-from basepoint_service.control.schedule_ahead import look_ahead, validate_forecast
-from basepoint_service.control.solution import encode_solution
-from basepoint_service.control.state import next_state
+from basepoint_service.control.decoding.options import decode_options
+from basepoint_service.control.decoding.place import NANOS, listed
+from basepoint_service.control.explaining.solution import encode_solution
+from basepoint_service.control.planning.ahead import look_ahead, validate_forecast
+from basepoint_service.control.posing.pose import Posed, pose
+from basepoint_service.control.posing.state import next_state
+from basepoint_service.control.solving.outcome import Outcome, vet
+from basepoint_service.control.solving.period import solve_period
 from basepoint_service.solvers.interface import Answer, Options
 
 _log = logging.getLogger(__name__)

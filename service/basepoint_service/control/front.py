@@ -7,17 +7,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from basepoint.v1.front_pb2 import ParetoFrontRequest, ParetoFrontResponse
-from basepoint_service.control import limits
 from basepoint_service.control.call import Call
-from basepoint_service.control.catalogue import chosen_pollutant
-from basepoint_service.control.crossing import is_adrift, start_crossings
-from basepoint_service.control.equal_shares import equal_shares
-from basepoint_service.control.options import decode_options
-from basepoint_service.control.outcome import Outcome, vet
-from basepoint_service.control.period import solve_period
-from basepoint_service.control.place import REQUEST, quoted
-from basepoint_service.control.pose import Posed, pose
-from basepoint_service.control.solution import encode_solution
+from basepoint_service.control.decoding import limits
+from basepoint_service.control.decoding.catalogue import chosen_pollutant
+from basepoint_service.control.decoding.options import decode_options
+from basepoint_service.control.decoding.place import REQUEST, quoted
+from basepoint_service.control.explaining.equal_shares import equal_shares
+from basepoint_service.control.explaining.solution import encode_solution
+from basepoint_service.control.posing.pose import Posed, pose
+from basepoint_service.control.solving.crossing import is_adrift, start_crossings
+from basepoint_service.control.solving.outcome import Outcome, vet
+from basepoint_service.control.solving.period import solve_period
 from basepoint_service.solvers import registry
 from basepoint_service.solvers.front import measures
 from basepoint_service.solvers.front.archive import Archive, Point, checked_point

@@ -5,10 +5,10 @@ import time
 from basepoint.v1 import solution_pb2
 from basepoint.v1.schedule_pb2 import ScheduleRequest, ScheduleResponse
 from basepoint_service.control.call import Call
-from basepoint_service.control.options import decode_options
-from basepoint_service.control.schedule_check import check_plan, summarise
-from basepoint_service.control.schedule_horizon import pose_horizon
-from basepoint_service.control.solution import encode_solution
+from basepoint_service.control.decoding.options import decode_options
+from basepoint_service.control.explaining.solution import encode_solution
+from basepoint_service.control.planning.check import check_plan, summarise
+from basepoint_service.control.planning.horizon import pose_horizon
 from basepoint_service.solvers.schedule import solve
 
 DEFAULT_TIME_LIMIT_S = 10.0

@@ -4,7 +4,7 @@ from basepoint.v1 import plant_pb2
 from basepoint.v1.dispatch_pb2 import DispatchRequest
 from basepoint.v1.registry_pb2 import PlantState
 from basepoint_service.control.call import Call
-from basepoint_service.control.decode_plant import decode_plant
+from basepoint_service.control.decoding.plant import decode_plant
 from basepoint_service.control.dispatch import dispatch
 from basepoint_service.solvers import registry, schedule
 

@@ -13,7 +13,7 @@ from grpc_health.v1.health_pb2 import HealthCheckResponse
 
 from basepoint.plant_files import load_plant
 from basepoint.v1.plant_pb2 import Plant
-from basepoint_service.control.decode_plant import decode_plant
+from basepoint_service.control.decoding.plant import decode_plant
 from basepoint_service.control.refusal import Refusal
 from basepoint_service.server import listeners, routes, upkeep
 from basepoint_service.server.access import Access, Identity, Role

@@ -15,7 +15,7 @@ from basepoint.v1.registry_pb2 import PlantState
 from basepoint.v1.schedule_pb2 import ScheduleRequest, ScheduleResponse
 from basepoint.v1.solution_pb2 import Solution
 from basepoint_service.control.call import Call
-from basepoint_service.control.decode_plant import decode_plant
+from basepoint_service.control.decoding.plant import decode_plant
 from basepoint_service.control.dispatch import dispatch
 from basepoint_service.control.front import pareto_front
 from basepoint_service.control.list_solvers import list_solvers

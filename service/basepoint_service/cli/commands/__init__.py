@@ -1,0 +1,1 @@
+"""One file for each command, and beside it any that only that command uses."""

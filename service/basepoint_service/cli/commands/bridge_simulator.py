@@ -1,0 +1,62 @@
+"""`basepoint bridge-simulator`: a simulated plant for the bridge to control."""
+
+import asyncio
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+import yaml
+
+from basepoint.importers.text import write_text
+from basepoint_service.cli.commands.bridge import stop_on_signals
+from basepoint_service.cli.commands.check import load_valid_plant
+from basepoint_service.cli.errors import CommandError
+from basepoint_service.cli.options.values import number
+from basepoint_service.cli.reports.output import note
+
+if TYPE_CHECKING:
+    from basepoint.bridge.simulator import Simulator
+
+_FIRST_LINE = "# Written by `basepoint bridge-simulator`, which replaces it at each start.\n"
+
+
+def bridge_simulator(
+    plant: Annotated[str, typer.Argument(help="A plant file, or a bundled example's name.")],
+    config: Annotated[
+        Path, typer.Option(metavar="FILE", help="Where to write a configuration for the bridge.")
+    ] = Path("simulated-bridge.yaml"),
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where to serve OPC UA.")
+    ] = "127.0.0.1:4840",
+    demand: Annotated[
+        float | None,
+        typer.Option(parser=number, metavar="MW", help="A steady demand. A slow wave if unset."),
+    ] = None,
+    keys: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Sign and encrypt, with certificates kept here."),
+    ] = None,
+) -> None:
+    """Serve a simulated plant over OPC UA, to try the bridge on one machine."""
+    from basepoint.bridge.simulator import Keys, Simulator
+
+    message, _ = load_valid_plant(plant)
+    host, _, port = listen.rpartition(":")
+    if not (host and port.isdecimal() and 0 < int(port) < 2**16):
+        raise typer.BadParameter("give HOST:PORT", param_hint="'--listen'")
+    if config.exists() and not config.read_bytes().startswith(_FIRST_LINE.encode()):
+        raise CommandError(f"{config} is not the simulator's own. Choose another with --config")
+    simulator = Simulator(message, f"opc.tcp://{listen}", Keys(keys) if keys else None, demand)
+    asyncio.run(_serve(simulator, config))
+
+
+async def _serve(simulator: "Simulator", config: Path) -> None:
+    stop = stop_on_signals()
+    await simulator.start()
+    try:
+        text = yaml.safe_dump(simulator.bridge_config(), sort_keys=False, allow_unicode=True)
+        write_text(config, _FIRST_LINE + text)
+        note(f"Simulating {simulator.plant.id} at {simulator.url}. Run: basepoint bridge {config}")
+        await simulator.run(stop)
+    finally:
+        await simulator.server.stop()

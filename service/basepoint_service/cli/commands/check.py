@@ -1,0 +1,64 @@
+"""`basepoint check`: validates a plant, and warns of figures that are likely to be slips."""
+
+from itertools import islice
+from typing import Annotated
+
+import typer
+
+from basepoint.plant_files import load_plant
+from basepoint.text import printable
+from basepoint.v1 import plant_pb2
+from basepoint_service.cli.commands.check_slips import find_slips
+from basepoint_service.cli.errors import CommandError
+from basepoint_service.cli.reports.output import JsonFlag, note, print_json
+from basepoint_service.control.decoding.plant import decode_plant
+from basepoint_service.control.refusal import Refusal
+from basepoint_service.model.plant import Plant
+
+_MOST_WARNINGS = 10
+
+
+def check(
+    plant: Annotated[str, typer.Argument(help="A plant file, or a bundled example's name.")],
+    strict: Annotated[bool, typer.Option("--strict", help="Fail on a warning too.")] = False,
+    json: JsonFlag = False,
+) -> None:
+    """Validate a plant, and warn of likely slips."""
+    message, model = load_valid_plant(plant)
+    slips = list(find_slips(message, model))
+    if json:
+        print_json({"warnings": [slip._asdict() for slip in slips]})
+    else:
+        for slip in slips:
+            print(printable(f"warning: {slip}"))
+        print(printable(f"{plant} is valid: {describe(model)}."))
+    if strict and slips:
+        raise typer.Exit(1)
+
+
+def load_valid_plant(source: str) -> tuple[plant_pb2.Plant, Plant]:
+    message = load_plant(source)
+    return message, validated(message, source)
+
+
+def validated(message: plant_pb2.Plant, name: str) -> Plant:
+    try:
+        return decode_plant(message)
+    except Refusal as refusal:
+        raise CommandError(f"{name}: {refusal}") from None
+
+
+def describe(plant: Plant) -> str:
+    count = len(plant.units)
+    low, high = sum(u.min_mw for u in plant.units), sum(u.max_mw for u in plant.units)
+    losses = ", with losses" if plant.losses else ""
+    return f"{count:,} unit{'s' * (count != 1)}, {low:,.7g} to {high:,.7g} MW{losses}"
+
+
+def warn_of_slips(message: plant_pb2.Plant, plant: Plant) -> None:
+    """The first few, for a command that has just made the plant."""
+    slips = find_slips(message, plant)
+    for slip in islice(slips, _MOST_WARNINGS):
+        note(f"warning: {slip}")
+    if more := sum(1 for _ in slips):
+        note(f"warning: there are {more:,} more. `basepoint check` lists them all.")

@@ -1,0 +1,111 @@
+"""`basepoint dispatch`: one period's setpoints."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from basepoint.plots.dispatch import plot_dispatch
+from basepoint.v1.dispatch_pb2 import DispatchRequest, DispatchResponse
+from basepoint_service.cli.backend import Target
+from basepoint_service.cli.errors import CommandError
+from basepoint_service.cli.options.request import (
+    Conditions,
+    Demand,
+    ObjectiveOptions,
+    SolverChoice,
+)
+from basepoint_service.cli.options.values import number, unsigned
+from basepoint_service.cli.reports.dispatch import print_dispatch, print_setpoints_csv, warn_of
+from basepoint_service.cli.reports.output import Format, PlotFile, note, print_json
+
+_option = partial(typer.Option, rich_help_panel="Stored plants")
+
+
+@dataclass(frozen=True)
+class Storing:
+    """How a dispatch of a server's own plant is stored."""
+
+    dry_run: Annotated[
+        bool, _option("--dry-run", help="Ramp from the stored state, and store nothing.")
+    ] = False
+    request_id: Annotated[
+        str | None, _option(metavar="ID", help="A repeat with this id gets the first answer again.")
+    ] = None
+    expected_revision: Annotated[
+        int | None, _option(parser=unsigned, metavar="N", help="Refuse at any other revision.")
+    ] = None
+
+    def apply(self, request: DispatchRequest, target: Target) -> None:
+        if not target.is_stored and (self.request_id or self.expected_revision is not None):
+            raise typer.BadParameter(
+                "--request-id and --expected-revision need --server and a stored plant's id"
+            )
+        request.request_id = self.request_id or ""
+        if self.expected_revision is not None:
+            request.expected_revision = self.expected_revision
+
+
+def dispatch(
+    context: typer.Context,
+    demand: Demand,
+    conditions: Conditions,
+    objective: ObjectiveOptions,
+    solver: SolverChoice,
+    output: Format,
+    target: Target,
+    storing: Storing,
+    forecast: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MW,MW,...", help="The demands of later intervals, to plan for."),
+    ] = None,
+    plot: PlotFile = None,
+) -> None:
+    """Share a demand among a plant's units.
+
+    With --server and a stored plant's id, the dispatch is stored and the next one ramps from it.
+    Nothing else stores anything.
+    """
+    request = DispatchRequest(demand_mw=demand)
+    request.forecast_mw.extend(number(mw) for text in forecast or () for mw in text.split(","))
+    for options in (conditions, objective, solver):
+        options.apply(request)
+    storing.apply(request, target)
+    store = target.is_stored and not storing.dry_run
+    if store:
+        _require_named_server(context, target)
+    with target.open() as backend:
+        plant = backend.plant if plot or not (output.json or output.csv) else None
+        response = backend.dispatch(request, store)
+    if target.connection.server is not None:
+        note(_what_was_stored(target, store, response))
+    if plant is not None and not (output.json or output.csv):
+        print_dispatch(plant, request, response)
+    else:
+        (print_json if output.json else print_setpoints_csv)(response)
+        warn_of(response.solution)
+    if plot and plant is not None:
+        from basepoint_service.cli.commands.dispatch_curves import unit_curves
+
+        curves = unit_curves(plant, request, response.solution)
+        plot_dispatch(plot, plant.id, demand, response.solution, curves)
+
+
+def _require_named_server(context: typer.Context, target: Target) -> None:
+    """A variable that was set long ago must not turn an experiment into a real dispatch."""
+    source = context.get_parameter_source("server")
+    if source is not None and source.name == "ENVIRONMENT":
+        server = target.connection.server
+        raise CommandError(
+            f"BASEPOINT_SERVER is set, so this would store a dispatch of {target.plant!r}. "
+            f"Add --server {server} to store it, or --dry-run or --study to store nothing"
+        )
+
+
+def _what_was_stored(target: Target, store: bool, response: DispatchResponse) -> str:
+    server = target.connection.server
+    if store:
+        return f"Stored on {server} as revision {response.revision} of {target.plant}."
+    kind = "A dry run" if target.is_stored else "A study"
+    return f"{kind} on {server}: nothing was stored."

@@ -1,0 +1,115 @@
+"""`basepoint schedule`: setpoints for every period of a forecast."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from basepoint.plots.schedule import plot_schedule
+from basepoint.v1 import condition_pb2
+from basepoint.v1.condition_pb2 import UnitCondition
+from basepoint.v1.schedule_pb2 import ScheduleRequest
+from basepoint_service.cli.backend import Target
+from basepoint_service.cli.options.demands import DemandFile, settle_interval
+from basepoint_service.cli.options.request import (
+    Conditions,
+    ObjectiveOptions,
+    Repeated,
+    SolveLimits,
+)
+from basepoint_service.cli.options.values import named_numbers, unsigned
+from basepoint_service.cli.reports.output import Format, PlotFile, note, print_json
+from basepoint_service.cli.reports.progress import progress
+from basepoint_service.cli.reports.schedule import print_schedule, print_schedule_csv, violations
+
+_option = partial(typer.Option, rich_help_panel="Conditions")
+_DURING = re.compile(r"(.+)@([0-9]{1,9})(?:-([0-9]{1,9}))?")
+
+
+@dataclass(frozen=True)
+class PlannedWork:
+    """Conditions of some periods only. Periods count from 0, and a range includes both ends."""
+
+    outage: Annotated[
+        Repeated, _option(metavar="UNIT@FIRST-LAST", help="A unit that is off in these periods.")
+    ] = None
+    derate: Annotated[
+        Repeated, _option(metavar="UNIT=MW@FIRST-LAST", help="A maximum in these periods.")
+    ] = None
+
+    def apply(self, request: ScheduleRequest) -> None:
+        count = len(request.demands_mw)
+        periods: defaultdict[int, dict[str, UnitCondition]] = defaultdict(dict)
+        for text in self.derate or ():
+            what, during = _during(text, count, "--derate")
+            [(unit_id, mw)] = named_numbers([what], "--derate").items()
+            for period in during:
+                unit = periods[period].setdefault(unit_id, UnitCondition(id=unit_id, max_mw=mw))
+                unit.max_mw = min(unit.max_mw, mw)
+        for text in self.outage or ():
+            unit_id, during = _during(text, count, "--outage")
+            for period in during:
+                offline = UnitCondition(id=unit_id, mode=condition_pb2.UNIT_MODE_OFFLINE)
+                periods[period][unit_id] = offline
+        for period, units in sorted(periods.items()):
+            request.period_conditions.add(period=period, units=units.values())
+
+
+def _during(text: str, count: int, option: str) -> tuple[str, range]:
+    if match := _DURING.fullmatch(text):
+        first, last = int(match[2]), int(match[3] or match[2])
+        if first <= last < count:
+            return match[1], range(first, last + 1)
+    raise typer.BadParameter(
+        f"{text!r} must end in @PERIOD or @FIRST-LAST, with periods from 0 to {count - 1}",
+        param_hint=f"'{option}'",
+    )
+
+
+def schedule(
+    file: DemandFile,
+    conditions: Conditions,
+    planned: PlannedWork,
+    objective: ObjectiveOptions,
+    limits: SolveLimits,
+    output: Format,
+    target: Target,
+    seed: Annotated[
+        int | None,
+        typer.Option(
+            parser=unsigned, metavar="N", help="For the search.", rich_help_panel="Solver"
+        ),
+    ] = None,
+    plot: PlotFile = None,
+) -> None:
+    """Plan every period of a forecast together, so that ramps do not catch the plant out.
+
+    It improves the plan until it is proven, or for 10 s unless --time-limit is given. Nothing is
+    stored.
+    """
+    demands = file.read()
+    request = ScheduleRequest(demands_mw=demands.demands_mw)
+    for options in (conditions, planned, objective, limits):
+        options.apply(request)
+    if seed is not None:
+        request.solver.seed = seed
+    with target.open() as backend:
+        plant = backend.plant
+        settle_interval(request, demands, plant)
+        with progress("Planning"):
+            response = backend.schedule(request)
+    start = demands.start or conditions.time
+    if output.json:
+        print_json(response)
+    elif output.csv:
+        print_schedule_csv(request, response, start)
+    else:
+        print_schedule(plant, request, response, start)
+    if output.json or output.csv:
+        for message in violations(response):
+            note(f"warning: {message}")
+    if plot:
+        plot_schedule(plot, plant.id, request.demands_mw, request.interval.ToTimedelta(), response)

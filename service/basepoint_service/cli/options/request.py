@@ -1,0 +1,179 @@
+"""The options that fill in a request. Each group's `apply` writes its own part of one."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from basepoint.v1 import condition_pb2
+from basepoint.v1.condition_pb2 import UnitCondition
+from basepoint.v1.dispatch_pb2 import DispatchRequest
+from basepoint.v1.front_pb2 import ParetoFrontRequest
+from basepoint.v1.schedule_pb2 import ScheduleRequest
+from basepoint_service.cli.options.values import moment, named_numbers, number, seconds, unsigned
+
+Request = DispatchRequest | ParetoFrontRequest | ScheduleRequest
+Repeated = list[str] | None
+
+_condition = partial(typer.Option, rich_help_panel="Conditions")
+_objective = partial(typer.Option, rich_help_panel="Objective")
+_solver = partial(typer.Option, rich_help_panel="Solver")
+
+Demand = Annotated[
+    float, typer.Option("--demand", parser=number, metavar="MW", help="The demand to meet.")
+]
+
+
+@dataclass(frozen=True)
+class UnitConditions:
+    """What is true of single units. Each option may be repeated."""
+
+    measured: Annotated[
+        Repeated, _condition(metavar="UNIT=MW", help="A unit's output now, where its ramp starts.")
+    ] = None
+    offline: Annotated[Repeated, _condition(metavar="UNIT", help="A unit that is off.")] = None
+    fixed: Annotated[
+        Repeated, _condition(metavar="UNIT", help="A unit that stays where it is.")
+    ] = None
+    unit_min: Annotated[Repeated, _condition(metavar="UNIT=MW", help="A raised minimum.")] = None
+    unit_max: Annotated[Repeated, _condition(metavar="UNIT=MW", help="A derated maximum.")] = None
+    ramp_up: Annotated[
+        Repeated, _condition(metavar="UNIT=RATE", help="An upward ramp rate, in MW/min.")
+    ] = None
+    ramp_down: Annotated[
+        Repeated, _condition(metavar="UNIT=RATE", help="A downward ramp rate, in MW/min.")
+    ] = None
+    fuel_price: Annotated[
+        Repeated, _condition(metavar="UNIT:FUEL=PRICE", help="A fuel's price per GJ.")
+    ] = None
+    penalty_factor: Annotated[
+        Repeated, _condition(metavar="UNIT=FACTOR", help="A loss penalty factor.")
+    ] = None
+
+    def messages(self) -> list[UnitCondition]:
+        units: defaultdict[str, UnitCondition] = defaultdict(UnitCondition)
+        for field, option, texts in (
+            ("measured_mw", "--measured", self.measured),
+            ("min_mw", "--unit-min", self.unit_min),
+            ("max_mw", "--unit-max", self.unit_max),
+            ("ramp_up_mw_per_min", "--ramp-up", self.ramp_up),
+            ("ramp_down_mw_per_min", "--ramp-down", self.ramp_down),
+            ("penalty_factor", "--penalty-factor", self.penalty_factor),
+        ):
+            for unit_id, value in named_numbers(texts, option).items():
+                setattr(units[unit_id], field, value)
+        for name, price in named_numbers(self.fuel_price, "--fuel-price").items():
+            unit_id, _, fuel = name.rpartition(":")
+            if not unit_id:
+                raise typer.BadParameter("give UNIT:FUEL=PRICE", param_hint="'--fuel-price'")
+            units[unit_id].fuel_prices_per_gj[fuel] = price
+        for unit_id in self.fixed or ():
+            units[unit_id].mode = condition_pb2.UNIT_MODE_FIXED
+        for unit_id in self.offline or ():
+            if units[unit_id].mode == condition_pb2.UNIT_MODE_FIXED:
+                raise typer.BadParameter(f"{unit_id!r} cannot be both --fixed and --offline")
+            units[unit_id].mode = condition_pb2.UNIT_MODE_OFFLINE
+        for unit_id, condition in units.items():
+            condition.id = unit_id
+        return list(units.values())
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What is true of the plant and its units for this call."""
+
+    unit_conditions: UnitConditions
+    cap: Annotated[
+        Repeated, _condition(metavar="POLLUTANT=AMOUNT", help="A plant-wide emission cap.")
+    ] = None
+    reserve: Annotated[
+        float | None, _condition(parser=number, metavar="MW", help="Spinning reserve to keep.")
+    ] = None
+    interval: Annotated[
+        float | None,
+        _condition(
+            parser=seconds, metavar="DURATION", help="The time that units have to move, as 5min."
+        ),
+    ] = None
+    time: Annotated[
+        datetime | None,
+        _condition(parser=moment, metavar="ISO-8601", help="When the interval starts, if not now."),
+    ] = None
+
+    def apply(self, request: Request) -> None:
+        request.units.extend(self.unit_conditions.messages())
+        request.emission_caps.update(named_numbers(self.cap, "--cap"))
+        request.spinning_reserve_mw = self.reserve or 0.0
+        if self.interval is not None:
+            request.interval.FromNanoseconds(round(self.interval * 1e9))
+        if self.time is not None:
+            request.time.FromDatetime(self.time)
+
+
+@dataclass(frozen=True)
+class ObjectiveOptions:
+    """What to minimise."""
+
+    minimize: Annotated[
+        str | None, _objective(metavar="WHAT", help="cost, heat, or the name of a pollutant.")
+    ] = None
+    emission_price: Annotated[
+        Repeated,
+        _objective(metavar="POLLUTANT=PRICE", help="A price on emissions, such as a carbon price."),
+    ] = None
+
+    def apply(self, request: DispatchRequest | ScheduleRequest) -> None:
+        fuel = {"cost": condition_pb2.QUANTITY_COST, "heat": condition_pb2.QUANTITY_HEAT}
+        if self.minimize in fuel:
+            request.objective.minimize = fuel[self.minimize]
+        elif self.minimize is not None:
+            request.objective.minimize = condition_pb2.QUANTITY_EMISSION
+            request.objective.pollutant = self.minimize
+        for name, price in named_numbers(self.emission_price, "--emission-price").items():
+            request.objective.emission_prices[name] = price
+
+
+@dataclass(frozen=True)
+class SolveLimits:
+    """When a solver stops."""
+
+    gap: Annotated[
+        float | None,
+        _solver(parser=number, metavar="SHARE", help="The relative gap to prove. 1e-6 if unset."),
+    ] = None
+    time_limit: Annotated[
+        float | None,
+        _solver(parser=seconds, metavar="DURATION", help="For each call, such as 250ms or 30s."),
+    ] = None
+
+    def apply(self, request: Request) -> None:
+        if self.gap is not None:
+            request.solver.relative_gap = self.gap
+        if self.time_limit is not None:
+            request.solver.time_limit.FromNanoseconds(round(self.time_limit * 1e9))
+
+
+@dataclass(frozen=True)
+class SolverChoice:
+    """Which solver runs, and how."""
+
+    limits: SolveLimits
+    solver: Annotated[str | None, _solver(metavar="NAME", help="exact if unset.")] = None
+    seed: Annotated[
+        int | None, _solver(parser=unsigned, metavar="N", help="For a solver that draws at random.")
+    ] = None
+    parameter: Annotated[
+        Repeated, _solver(metavar="NAME=VALUE", help="One of the solver's parameters.")
+    ] = None
+
+    def apply(self, request: Request) -> None:
+        self.limits.apply(request)
+        if self.solver is not None:
+            request.solver.name = self.solver
+        if self.seed is not None:
+            request.solver.seed = self.seed
+        for name, value in named_numbers(self.parameter, "--parameter").items():
+            request.solver.parameters[name] = value

@@ -1,0 +1,141 @@
+"""A dispatch as a table with its totals, or as CSV."""
+
+from collections.abc import Iterator
+
+from google.protobuf.duration_pb2 import Duration
+
+from basepoint.plots.labels import pollutant_unit, status_word
+from basepoint.v1.dispatch_pb2 import DispatchRequest, DispatchResponse, Horizon
+from basepoint.v1.plant_pb2 import Plant
+from basepoint.v1.solution_pb2 import Hold, Setpoint, Solution
+from basepoint_service.cli.reports.output import (
+    Cell,
+    Column,
+    note,
+    optional,
+    print_csv,
+    print_facts,
+    print_table,
+)
+
+_CSV_FIGURES = (
+    "start_mw",
+    "reach_min_mw",
+    "reach_max_mw",
+    "cost_per_hour",
+    "heat_gj_per_hour",
+    "incremental_cost",
+    "penalty_factor",
+    "reserve_mw",
+    "participation_factor",
+)
+
+
+def held_by(setpoint: Setpoint) -> str:
+    words = (Hold.Name(hold).removeprefix("HOLD_").lower() for hold in setpoint.held_by)
+    return ", ".join(words).replace("_", " ")
+
+
+def elapsed(duration: Duration) -> str:
+    seconds = duration.ToNanoseconds() / 1e9
+    return f"{seconds:.2f} s" if seconds >= 1 else f"{1000 * seconds:.1f} ms"
+
+
+def warn_of(solution: Solution) -> None:
+    """What a table would have shown, for output that is read by a program."""
+    for violation in solution.violations:
+        note(f"warning: {violation.message}")
+
+
+def print_setpoints_csv(response: DispatchResponse) -> None:
+    solution = response.solution
+    pollutants = sorted(solution.emissions)
+    header = ["unit_id", "mw", *_CSV_FIGURES, "fuel", "held_by"]
+
+    def row(each: Setpoint) -> list[Cell]:
+        figures = (optional(each, field) for field in _CSV_FIGURES)
+        emissions = map(each.emissions.get, pollutants)
+        return [each.unit_id, each.mw, *figures, each.fuel, held_by(each), *emissions]
+
+    print_csv(
+        [*header, *(f"emissions.{name}" for name in pollutants)], map(row, solution.setpoints)
+    )
+
+
+def print_dispatch(plant: Plant, request: DispatchRequest, response: DispatchResponse) -> None:
+    solution = response.solution
+    has_choice_of_fuel = any(len(unit.fuels) > 1 for unit in plant.units)
+    has_cost = solution.HasField("cost_per_hour")
+
+    def row(each: Setpoint) -> list[Cell]:
+        reach = f"{each.reach_min_mw:,.1f} to {each.reach_max_mw:,.1f}"
+        return [
+            each.unit_id,
+            each.mw,
+            optional(each, "start_mw"),
+            reach if each.HasField("reach_min_mw") else None,
+            optional(each, "cost_per_hour" if has_cost else "heat_gj_per_hour"),
+            optional(each, "incremental_cost"),
+            each.fuel if has_choice_of_fuel else None,
+            held_by(each),
+        ]
+
+    columns = [
+        Column("Unit"),
+        Column("Setpoint\nMW", ",.3f"),
+        Column("Start\nMW", ",.1f"),
+        Column("Reach\nMW", "s"),
+        Column("Cost\nper h" if has_cost else "Heat\nGJ/h", ",.2f"),
+        Column("Incremental\nper MWh", "#,.5g"),
+        Column("Fuel"),
+        Column("Held by"),
+    ]
+    print_table(columns, map(row, solution.setpoints))
+    print()
+    print_facts([*_verdict(response), *_totals(plant, request, solution), *_prices(solution)])
+
+
+def _proof(result: Solution | Horizon) -> str:
+    gap = optional(result, "relative_gap")
+    return status_word(result.status) + ("" if gap is None else f", with a proven gap of {gap:.1e}")
+
+
+def _verdict(response: DispatchResponse) -> Iterator[tuple[str, str | None]]:
+    solution = response.solution
+    if response.HasField("horizon"):
+        yield "Status", f"{_proof(response.horizon)}, over {response.horizon.periods} periods"
+    else:
+        yield "Status", _proof(solution)
+    for violation in solution.violations:
+        yield "Violation", violation.message
+    yield "Note", solution.message or None
+    instead = f", in place of {solution.fallback_from}" if solution.fallback_from else ""
+    yield "Solver", f"{solution.solver}{instead}, in {elapsed(response.solve_time)}"
+
+
+def _totals(
+    plant: Plant, request: DispatchRequest, solution: Solution
+) -> Iterator[tuple[str, str | None]]:
+    def shown(field: str, unit: str) -> str | None:
+        value = optional(solution, field)
+        return None if value is None else f"{value:,.2f} {unit}"
+
+    yield "Demand", f"{request.demand_mw:,.10g} MW"
+    yield "Losses", f"{solution.loss_mw:,.3f} MW" if solution.loss_mw else None
+    yield "Cost", shown("cost_per_hour", "per h")
+    yield "Heat", shown("heat_gj_per_hour", "GJ/h")
+    for name, amount in sorted(solution.emissions.items()):
+        yield name, f"{amount:,.7g} {pollutant_unit(plant, name)}".rstrip()
+    yield "Objective", f"{solution.objective:,.8g}" if request.HasField("objective") else None
+    yield "Reserve", f"{solution.reserve_mw:,.1f} MW"
+
+
+def _prices(solution: Solution) -> Iterator[tuple[str, str]]:
+    if solution.HasField("marginal_price"):
+        yield "Marginal price", f"{solution.marginal_price:,.5g} per MWh"
+    for name, price in sorted(solution.cap_prices.items()):
+        yield f"Price of {name} cap", f"{price:,.5g} per h for each unit of the cap"
+    if solution.HasField("reserve_price"):
+        yield "Price of reserve", f"{solution.reserve_price:,.5g} per h for each MW"
+    if solution.HasField("equal_share_saving"):
+        yield "Saving", f"{solution.equal_share_saving:,.6g} per h against equal shares"

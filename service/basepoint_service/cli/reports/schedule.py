@@ -1,0 +1,120 @@
+"""A schedule as a table with its totals, or as CSV."""
+
+import math
+from collections.abc import Iterator
+from datetime import datetime
+
+from basepoint.plots.labels import pollutant_unit, status_word
+from basepoint.v1.plant_pb2 import Plant
+from basepoint.v1.schedule_pb2 import ScheduleRequest, ScheduleResponse
+from basepoint.v1.solution_pb2 import Solution
+from basepoint_service.cli.reports.dispatch import elapsed
+from basepoint_service.cli.reports.output import (
+    Cell,
+    Column,
+    optional,
+    print_csv,
+    print_facts,
+    print_table,
+)
+
+_MOST_VIOLATIONS = 10
+_MOST_UNIT_COLUMNS = 16
+_CSV_FIGURES = ("loss_mw", "imbalance_mw", "reserve_mw")
+
+
+def violations(response: ScheduleResponse) -> list[str]:
+    """The first few, and how many more there are."""
+    found = [
+        f"Period {index}: {violation.message}"
+        for index, period in enumerate(response.periods)
+        for violation in period.violations
+    ]
+    more = len(found) - _MOST_VIOLATIONS
+    return found[:_MOST_VIOLATIONS] + ([f"And {more} more: see --json."] if more > 0 else [])
+
+
+def unbalanced_mw(solution: Solution) -> float:
+    """The imbalance, or zero where it is only rounding."""
+    is_broken = any(violation.constraint == "balance" for violation in solution.violations)
+    return solution.imbalance_mw if is_broken else 0.0
+
+
+def _periods(
+    request: ScheduleRequest, response: ScheduleResponse, start: datetime | None
+) -> Iterator[tuple[int, str | None, float, Solution]]:
+    interval = request.interval.ToTimedelta()
+    for index, period in enumerate(response.periods):
+        time = None if start is None else (start + index * interval).isoformat(" ", "seconds")
+        yield index, time, request.demands_mw[index], period
+
+
+def print_schedule_csv(
+    request: ScheduleRequest, response: ScheduleResponse, start: datetime | None
+) -> None:
+    first = response.periods[0]
+    pollutants = sorted(first.emissions)
+    print_csv(
+        ["period", "time", "demand_mw", *(f"mw.{each.unit_id}" for each in first.setpoints)]
+        + ["cost_per_hour", "heat_gj_per_hour", *_CSV_FIGURES]
+        + [f"emissions.{name}" for name in pollutants],
+        (
+            [index, time, demand_mw, *(each.mw for each in period.setpoints)]
+            + [optional(period, "cost_per_hour"), optional(period, "heat_gj_per_hour")]
+            + [getattr(period, field) for field in _CSV_FIGURES]
+            + [period.emissions[name] for name in pollutants]
+            for index, time, demand_mw, period in _periods(request, response, start)
+        ),
+    )
+
+
+def print_schedule(
+    plant: Plant, request: ScheduleRequest, response: ScheduleResponse, start: datetime | None
+) -> None:
+    has_cost = all(period.HasField("cost_per_hour") for period in response.periods)
+    fuel = "cost_per_hour" if has_cost else "heat_gj_per_hour"
+    units = plant.units if len(plant.units) <= _MOST_UNIT_COLUMNS else []
+    rows: list[list[Cell]] = [
+        [
+            *(index, time, demand_mw),
+            *(each.mw for each in period.setpoints[: len(units)]),
+            *(period.loss_mw or None, unbalanced_mw(period) or None, optional(period, fuel)),
+        ]
+        for index, time, demand_mw, period in _periods(request, response, start)
+    ]
+    columns = [
+        *(Column("Period", "d"), Column("From"), Column("Demand\nMW", ",.1f")),
+        *(Column(f"{unit.id}\nMW", ",.2f") for unit in units),
+        *(Column("Losses\nMW", ",.2f"), Column("Imbalance\nMW", "+,.3f")),
+        Column("Cost\nper h" if has_cost else "Heat\nGJ/h", ",.2f"),
+    ]
+    print_table(columns, rows)
+    print()
+    hint = None if units else "--csv and --json have every unit's setpoints."
+    print_facts([*_verdict(response), *_totals(plant, request, response), ("Note", hint)])
+
+
+def _verdict(response: ScheduleResponse) -> Iterator[tuple[str, str | None]]:
+    gap, bound = optional(response, "relative_gap"), optional(response, "lower_bound")
+    proof = "" if gap is None else f", with a proven gap of {gap:.1e}"
+    yield "Status", f"{status_word(response.status)}{proof}, in {elapsed(response.solve_time)}"
+    for message in violations(response):
+        yield "Violation", message
+    yield "Lower bound", None if bound is None else f"{bound:,.2f}"
+
+
+def _totals(
+    plant: Plant, request: ScheduleRequest, response: ScheduleResponse
+) -> Iterator[tuple[str, str | None]]:
+    periods, hours = response.periods, request.interval.ToNanoseconds() / 3.6e12
+    yield "Objective", f"{response.objective:,.2f}" if request.HasField("objective") else None
+    for name, field, unit in (("Cost", "cost_per_hour", ""), ("Heat", "heat_gj_per_hour", " GJ")):
+        rates = [optional(period, field) for period in periods]
+        if None not in rates:
+            yield name, f"{hours * math.fsum(filter(None, rates)):,.2f}{unit}"
+    yield "Demand", f"{hours * sum(request.demands_mw):,.1f} MWh in {hours * len(periods):,.4g} h"
+    short_mwh = hours * sum(max(-unbalanced_mw(period), 0.0) for period in periods)
+    yield "Not served", f"{short_mwh:,.3f} MWh" if short_mwh else None
+    for name in sorted(periods[0].emissions):
+        mean = math.fsum(period.emissions[name] for period in periods) / len(periods)
+        yield f"Mean {name}", f"{mean:,.7g} {pollutant_unit(plant, name)}".rstrip()

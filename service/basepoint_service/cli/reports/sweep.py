@@ -1,0 +1,89 @@
+"""A sweep as a table, JSON or CSV."""
+
+from collections.abc import Sequence
+
+from basepoint.plots.labels import status_word
+from basepoint.plots.sweep import SweepRow
+from basepoint.v1.solution_pb2 import STATUS_OPTIMAL
+from basepoint_service.cli.reports.output import (
+    MOST_UNIT_COLUMNS,
+    Cell,
+    Column,
+    Format,
+    as_json,
+    optional,
+    print_csv,
+    print_facts,
+    print_json,
+    print_table,
+)
+
+_FIGURES = ("cost_per_hour", "heat_gj_per_hour", "marginal_price", "relative_gap")
+_SAVINGS = ("heat_saved_gj_per_hour", "cost_saved_per_hour", "cost_saved_per_year")
+
+
+def print_sweep(rows: Sequence[SweepRow], hours_per_year: float, output: Format) -> None:
+    if output.json:
+        entries = [{**row._asdict(), "solution": as_json(row.solution)} for row in rows]
+        print_json({"hours_per_year": hours_per_year, "rows": entries})
+    elif output.csv:
+        _print_csv(rows)
+    else:
+        _print_table(rows, hours_per_year)
+
+
+def _print_csv(rows: Sequence[SweepRow]) -> None:
+    first = rows[0].solution
+    pollutants = sorted(first.emissions)
+    header = ["demand_mw", "status", *_FIGURES, "loss_mw", "imbalance_mw", *_SAVINGS]
+    header += [f"emissions.{name}" for name in pollutants]
+    header += [f"mw.{setpoint.unit_id}" for setpoint in first.setpoints]
+
+    def cells(row: SweepRow) -> list[Cell]:
+        solution = row.solution
+        return [
+            row.demand_mw,
+            status_word(solution.status),
+            *(optional(solution, field) for field in _FIGURES),
+            solution.loss_mw,
+            solution.imbalance_mw,
+            *(getattr(row, field) for field in _SAVINGS),
+            *map(solution.emissions.get, pollutants),
+            *(setpoint.mw for setpoint in solution.setpoints),
+        ]
+
+    print_csv(header, map(cells, rows))
+
+
+def _print_table(rows: Sequence[SweepRow], hours_per_year: float) -> None:
+    setpoints = rows[0].solution.setpoints
+    units = setpoints if len(setpoints) <= MOST_UNIT_COLUMNS else []
+    columns = [
+        Column("Demand\nMW", ",.1f"),
+        *(Column(f"{unit.unit_id}\nMW", ",.1f") for unit in units),
+        Column("Cost\nper h", ",.2f"),
+        Column("Heat\nGJ/h", ",.2f"),
+        Column("Heat saved\nGJ/h", ",.2f"),
+        Column("Saved\nper h", ",.2f"),
+        Column("Saved\nper year", ",.0f"),
+        Column("Remark"),
+    ]
+
+    def cells(row: SweepRow) -> list[Cell]:
+        solution = row.solution
+        broken = ", ".join(dict.fromkeys(each.constraint for each in solution.violations))
+        remark = status_word(solution.status) + (f": {broken}" if broken else "")
+        return [
+            row.demand_mw,
+            *(setpoint.mw for setpoint in solution.setpoints[: len(units)]),
+            optional(solution, "cost_per_hour"),
+            optional(solution, "heat_gj_per_hour"),
+            *(getattr(row, field) for field in _SAVINGS),
+            None if solution.status == STATUS_OPTIMAL else remark,
+        ]
+
+    print_table(columns, map(cells, rows))
+    proven = sum(row.solution.status == STATUS_OPTIMAL for row in rows)
+    baseline = f"against equal shares where those are feasible, in a year of {hours_per_year:,g} h"
+    print()
+    print_facts([("Demands", f"{len(rows)}, of which {proven} proven"), ("Savings", baseline)])

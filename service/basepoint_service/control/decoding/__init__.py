@@ -1,0 +1,1 @@
+"""A request's messages as validated values of the model. It loads no kernel."""

@@ -1,0 +1,49 @@
+"""What calls look up in a plant, worked out once for each plant."""
+
+from typing import NamedTuple, cast
+
+from basepoint_service.control.decoding.place import Place, listed
+from basepoint_service.control.decoding.plant import unknown_pollutant
+from basepoint_service.model.plant import Plant
+
+
+class Catalogue(NamedTuple):
+    unit_indices: dict[str, int]
+    caps: dict[str, float]
+    without_cost: str | None
+    """The id of a unit that has a heat curve with no price."""
+    without_heat: str | None
+    """The id of a unit that has a cost curve."""
+    has_prices: bool
+    """Whether any fuel has a cost."""
+
+
+def catalogue(plant: Plant) -> Catalogue:
+    if (found := plant.prepared.get(Catalogue)) is None:
+        fuels = [(unit.id, fuel) for unit in plant.units for fuel in unit.fuels]
+        found = plant.prepared[Catalogue] = Catalogue(
+            {unit.id: index for index, unit in enumerate(plant.units)},
+            {entry.name: entry.cap for entry in plant.pollutants if entry.cap is not None},
+            next((unit_id for unit_id, fuel in fuels if fuel.cost_factor is None), None),
+            next((unit_id for unit_id, fuel in fuels if not fuel.gives_heat), None),
+            any(fuel.cost_factor is not None for _, fuel in fuels),
+        )
+    return cast(Catalogue, found)
+
+
+def known_pollutant(plant: Plant, place: Place, field: str, name: str) -> str:
+    names = [pollutant.name for pollutant in plant.pollutants]
+    if name not in names:
+        raise place.refusal(field, unknown_pollutant(name, names))
+    return name
+
+
+def chosen_pollutant(plant: Plant, place: Place, field: str, name: str) -> str:
+    """The pollutant that a field names. It may be left out where the plant has only one."""
+    if name:
+        return known_pollutant(plant, place, field, name)
+    names = [pollutant.name for pollutant in plant.pollutants]
+    if len(names) == 1:
+        return names[0]
+    mend = f"choose from {listed(names)}" if names else "the plant has no pollutants, so add one"
+    raise place.refusal(field, f"is missing: {mend}")

@@ -1,0 +1,1 @@
+"""A checked dispatch as a reply, with its causes, holds and prices."""

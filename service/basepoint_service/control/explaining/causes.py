@@ -1,0 +1,164 @@
+"""Each violation's size and cause, in words."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from basepoint.v1 import solution_pb2
+from basepoint_service.control.decoding.catalogue import catalogue
+from basepoint_service.control.decoding.place import listed
+from basepoint_service.control.explaining.margins import edge_holds, room
+from basepoint_service.control.explaining.row_prices import binding_caps
+from basepoint_service.control.posing.pose import Posed
+from basepoint_service.control.solving.outcome import Outcome
+from basepoint_service.model.checker import TOLERANCE_MW, Violation
+from basepoint_service.model.plant import Plant, Unit
+from basepoint_service.model.problem import RESERVE_MINUTES, Mode, Offer
+
+
+def describe(violation: Violation, posed: Posed, outcome: Outcome, stands_alone: bool) -> str:
+    match violation.constraint:
+        case "balance":
+            size, causes = _balance(violation, posed, outcome, stands_alone)
+        case "reserve":
+            size, causes = _reserve(violation, posed, outcome)
+        case "emission_cap":
+            size, causes = _cap(violation, posed, outcome)
+        case _:
+            return _stranded(violation, posed, outcome)
+    if not outcome.is_unavoidable:
+        causes.append("time ran out, so a closer dispatch may exist")
+    return f"{size}: {'; '.join(causes)}."
+
+
+def _mw(mw: float) -> str:
+    return f"{mw:.6g} MW"
+
+
+def _emitted(plant: Plant, pollutant: str, amount: float) -> str:
+    label = next(entry.unit for entry in plant.pollutants if entry.name == pollutant)
+    return f"{amount:.6g} {label}".strip()
+
+
+def _units(posed: Posed, outcome: Outcome) -> Iterator[tuple[Unit, Offer, float]]:
+    return zip(posed.problem.plant.units, posed.problem.offers, outcome.outputs_mw, strict=True)
+
+
+def _grouped(states: list[tuple[str, str]]) -> list[str]:
+    """One phrase for each state, from pairs of a unit's id and its state."""
+    groups = defaultdict(list)
+    for unit_id, state in states:
+        groups[state].append(unit_id)
+    return [f"{listed(ids)} {'is' if len(ids) == 1 else 'are'} {s}" for s, ids in groups.items()]
+
+
+def _balance(
+    violation: Violation, posed: Posed, outcome: Outcome, stands_alone: bool
+) -> tuple[str, list[str]]:
+    problem, checked = posed.problem, outcome.checked
+    sign = 1 if checked.imbalance_mw < 0 else -1
+    net = "Output less losses" if problem.losses else "Output"
+    size = (
+        f"{net} is {_mw(violation.amount)} {'short of' if sign > 0 else 'above'} "
+        f"the demand of {_mw(violation.limit)}"
+    )
+    states, could_move = [], False
+    for index, (unit, offer, mw) in enumerate(_units(posed, outcome)):
+        end_mw = offer.reach[-1][1] if sign > 0 else offer.reach[0][0]
+        could_move = could_move or abs(end_mw - mw) > TOLERANCE_MW
+        if index in posed.crossings:
+            states.append((unit.id, "crossing a zone"))
+        elif state := _stopped(unit, offer, problem.interval_min, mw, sign):
+            states.append((unit.id, state))
+    causes = _grouped(states)
+    if could_move and (capped := binding_caps(problem, checked)):
+        causes.insert(0, f"the cap on {listed(capped)} holds output {'down' if sign > 0 else 'up'}")
+    elif could_move and outcome.is_unavoidable:
+        barred = f", or would break the cap on {listed(problem.caps)}" if problem.caps else ""
+        planned = "" if stands_alone else "units are placed for the plan's other periods, or "
+        causes.insert(0, f"{planned}demand lies in a gap between the allowed outputs{barred}")
+    return size, causes
+
+
+def _stopped(unit: Unit, offer: Offer, interval_min: float, mw: float, sign: int) -> str:
+    """Why a unit goes no further toward demand. Empty if nothing of its own stops it."""
+    if offer.mode is not Mode.DISPATCHABLE:
+        return "" if offer.mode is Mode.OFFLINE and sign < 0 else offer.mode.value
+    if room(offer, mw)[sign < 0]:
+        return ""
+    holds = edge_holds(unit, offer, interval_min, mw, sign)
+    if solution_pb2.HOLD_LIMIT in holds:
+        if sign > 0:
+            return "at maximum" if offer.max_mw == unit.max_mw else "derated"
+        return "at minimum" if offer.min_mw == unit.min_mw else "at a raised minimum"
+    if solution_pb2.HOLD_LICENCE in holds:
+        return "held by an emission licence"
+    if solution_pb2.HOLD_RAMP in holds:
+        return "ramp-bound"
+    return "at the edge of a prohibited zone" if holds else "kept on course for another output"
+
+
+def _reserve(violation: Violation, posed: Posed, outcome: Outcome) -> tuple[str, list[str]]:
+    size = (
+        f"Spinning reserve is {_mw(violation.amount)} short of the {_mw(violation.limit)} asked for"
+    )
+    states = []
+    for unit, offer, mw in _units(posed, outcome):
+        if offer.mode is not Mode.DISPATCHABLE:
+            state = offer.mode.value
+        elif offer.ceiling_mw - mw >= offer.most_reserve_mw:
+            state = f"limited to {RESERVE_MINUTES:g} minutes of ramp"
+        elif offer.ceiling_mw < offer.max_mw:
+            state = "limited by the headroom to an emission licence"
+        else:
+            derated = "a derated " if offer.max_mw < unit.max_mw else ""
+            state = f"limited by the headroom to {derated}maximum"
+        states.append((unit.id, state))
+    return size, _grouped(states)
+
+
+def _cap(violation: Violation, posed: Posed, outcome: Outcome) -> tuple[str, list[str]]:
+    problem, name = posed.problem, violation.pollutant
+    size = (
+        f"{name} is {_emitted(problem.plant, name, violation.amount)} over its cap of "
+        f"{_emitted(problem.plant, name, violation.limit)}"
+    )
+    states = [
+        (unit.id, state)
+        for unit, offer, mw in _units(posed, outcome)
+        if (state := _stopped(unit, offer, problem.interval_min, mw, -1))
+    ]
+    together = " together with the other caps" if len(problem.caps) > 1 else ""
+    proven = [f"no output within reach keeps it{together}"] if outcome.is_unavoidable else []
+    return size, proven + _grouped(states)
+
+
+def _stranded(violation: Violation, posed: Posed, outcome: Outcome) -> str:
+    plant = posed.problem.plant
+    index = catalogue(plant).unit_indices[violation.unit_id]
+    offer, mw, amount = posed.problem.offers[index], outcome.outputs_mw[index], violation.amount
+    if violation.constraint == "emission_limit":
+        name = violation.pollutant
+        size = (
+            f"emits {_emitted(plant, name, amount)} of {name} over its licence of "
+            f"{_emitted(plant, name, violation.limit)}"
+        )
+    elif violation.constraint == "zone":
+        size = f"is {_mw(amount)} inside a prohibited zone"
+    else:
+        edge = "above its maximum" if mw > violation.limit else "below its minimum"
+        size = f"is {_mw(amount)} {edge} of {_mw(violation.limit)}"
+
+    if offer.mode is Mode.FIXED:
+        cause = "it is fixed there"
+    elif index in posed.crossings:
+        cause = (
+            f"it is crossing to {_mw(posed.crossings[index])} at full ramp, because demand could "
+            "not be met on the side that it left"
+        )
+    elif not offer.allowed or offer.start_mw is None:
+        cause = "its limits, licences and zones leave it no allowed output"
+    elif mw == offer.start_mw:
+        cause = "a ramp rate of zero keeps it from every allowed output"
+    else:
+        cause = f"from {_mw(offer.start_mw)} it is moving toward an allowed output at full ramp"
+    return f"{violation.unit_id} at {_mw(mw)} {size}: {cause}."

@@ -1,0 +1,161 @@
+"""Prices where emission caps or reserve bind as well as balance.
+
+Each of them is a row g(P) <= limit with a price of its own, and a free unit then has
+
+    slope = price * w - sum of (row's price * slope of g)
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from basepoint_service.control.explaining.margins import Margin
+from basepoint_service.control.explaining.multipliers import STATIONARY, multiplier_ranges
+from basepoint_service.control.explaining.prices import FLAT, Prices, participation
+from basepoint_service.model.checker import TOLERANCE_MW, Checked
+from basepoint_service.model.problem import Offer, Problem
+
+_BINDING = 1e-7
+_WELL_CONDITIONED = 1e-6
+
+
+class _Move(NamedTuple):
+    """A small move of one unit, which does not pay: `gradient . prices <= slope`.
+
+    `gradient` is the change in MW delivered, and then the room gained in each row.
+    """
+
+    unit: int
+    gradient: list[float]
+    slope: float
+    bend: float
+    row_bends: list[float]
+    is_free: bool
+    """The rise of a unit that can fall as well, for which the two sides are equal."""
+
+
+def binding_caps(problem: Problem, checked: Checked) -> list[str]:
+    return [
+        name
+        for name, cap in problem.caps.items()
+        if cap - checked.emissions[name] <= _BINDING * abs(cap) + 1e-12
+    ]
+
+
+def reserve_binds(problem: Problem, checked: Checked) -> bool:
+    return problem.reserve_mw > 0 and checked.reserve_mw - problem.reserve_mw <= 10 * TOLERANCE_MW
+
+
+def at_reserve_knee(offer: Offer, mw: float) -> bool:
+    """Whether any rise from here costs reserve, while a fall gains none."""
+    return _costs_reserve(offer, mw, 1) and not _costs_reserve(offer, mw, -1)
+
+
+def prices_under_rows(
+    problem: Problem,
+    margins: list[Margin],
+    delivered: Sequence[float],
+    capped: list[str],
+    reserve: bool,
+) -> Prices:
+    """Where the `capped` pollutants' caps bind, or reserve does. `delivered` is each unit's w."""
+    moves = _moves(problem, margins, delivered, capped, reserve)
+    if not moves:
+        return Prices()
+    is_separable = not problem.losses or problem.losses.b is None
+    if len(capped) == 1 and not reserve and is_separable and (found := _one_cap(moves, *capped)):
+        return found
+
+    gradients = np.array([move.gradient for move in moves])
+    equalities = [row for row, move in enumerate(moves) if move.is_free]
+    ranges = multiplier_ranges(gradients, np.array([move.slope for move in moves]), equalities)
+    if ranges is None:
+        return Prices()
+    # More demand and more reserve tighten the problem, and more of a cap loosens it.
+    caps = {name: price for row, name in enumerate(capped, 1) if (price := ranges.lowest(row))}
+    reserve_price = (ranges.highest(len(capped) + 1) or None) if reserve else None
+    shares = {}
+    if ranges.is_unique:
+        point, free = ranges.point, [moves[row] for row in equalities]
+        bends = np.array([[move.bend, *move.row_bends] for move in free]) @ [1, *point[1:]]
+        priced = gradients[equalities].T[[0, *(1 + np.flatnonzero(point[1:] > 0))]]
+        shares = participation(problem, [move.unit for move in free], bends, priced, point[0])
+    return Prices(ranges.highest(0), caps, reserve_price, shares)
+
+
+def _costs_reserve(offer: Offer, mw: float, side: int) -> bool:
+    headroom_mw = offer.ceiling_mw - (mw + side * TOLERANCE_MW)
+    return headroom_mw < offer.most_reserve_mw
+
+
+def _moves(
+    problem: Problem,
+    margins: list[Margin],
+    delivered: Sequence[float],
+    capped: list[str],
+    reserve: bool,
+) -> list[_Move]:
+    moves = []
+    for index, entry in enumerate(margins):
+        curves = {each.pollutant: each.curve for each in problem.plant.units[index].emissions}
+        for side, slope in ((1, entry.above), (-1, entry.below)):
+            if slope is None:
+                continue
+            gradient, row_bends = [side * delivered[index]], []
+            for name in capped:
+                rate, bend = curves[name].derivatives(entry.mw, side) if name in curves else (0, 0)
+                gradient.append(-side * rate)
+                row_bends.append(bend)
+            if reserve:
+                gradient.append(-side * _costs_reserve(problem.offers[index], entry.mw, side))
+                row_bends.append(0.0)
+            is_free = side > 0 and not entry.holds
+            moves.append(_Move(index, gradient, side * slope.rate, slope.bend, row_bends, is_free))
+    return moves
+
+
+def _one_cap(moves: list[_Move], name: str) -> Prices | None:
+    """The usual case, which is that of every point of a front, ten times as fast without NumPy.
+
+    None unless the free units settle both prices and their own shares beyond doubt.
+    """
+    free = [move for move in moves if move.is_free]
+    delivered = emitted = 0.0
+    for move in free:
+        delivered += move.gradient[0] * move.slope
+        emitted += move.gradient[1] * move.slope
+    if (prices := _solve_normal(free, [1.0] * len(free), delivered, emitted)) is None:
+        return None
+    price, cap_price = prices
+    size = max([abs(move.slope) for move in free])
+    if cap_price * max([abs(move.gradient[1]) for move in free]) <= _WELL_CONDITIONED * size:
+        return None
+    for move in moves:
+        if move.gradient[0] * price + move.gradient[1] * cap_price - move.slope > STATIONARY * size:
+            return None
+
+    weights = [1 / ((move.bend + cap_price * move.row_bends[0]) or FLAT) for move in free]
+    if (shift := _solve_normal(free, weights, 1.0, 0.0)) is None:
+        return None
+    steps = {
+        move.unit: weight * (move.gradient[0] * shift[0] + move.gradient[1] * shift[1])
+        for move, weight in zip(free, weights, strict=True)
+    }
+    if (total := sum(steps.values())) <= _WELL_CONDITIONED:
+        return None
+    return Prices(price, {name: cap_price}, None, {i: step / total for i, step in steps.items()})
+
+
+def _solve_normal(
+    moves: list[_Move], weights: list[float], first: float, second: float
+) -> tuple[float, float] | None:
+    """The y with (sum of weight * gradient * gradient') y = (first, second), if it is clear."""
+    aa = ab = bb = 0.0
+    for move, weight in zip(moves, weights, strict=True):
+        a, b = move.gradient
+        aa, ab, bb = aa + weight * a * a, ab + weight * a * b, bb + weight * b * b
+    determinant = aa * bb - ab * ab
+    if abs(determinant) <= _WELL_CONDITIONED * ab * ab:
+        return None
+    return (bb * first - ab * second) / determinant, (aa * second - ab * first) / determinant

@@ -1,0 +1,192 @@
+"""A checked dispatch as a Solution message, with its status and its explanation."""
+
+import logging
+
+import numpy as np
+
+from basepoint.v1 import solution_pb2
+from basepoint.v1.solution_pb2 import Solution
+from basepoint_service.control.decoding.catalogue import catalogue
+from basepoint_service.control.explaining.causes import describe
+from basepoint_service.control.explaining.equal_shares import equal_shares
+from basepoint_service.control.explaining.margins import Margin, margin
+from basepoint_service.control.explaining.prices import Prices, plain_prices
+from basepoint_service.control.explaining.row_prices import (
+    at_reserve_knee,
+    binding_caps,
+    prices_under_rows,
+    reserve_binds,
+)
+from basepoint_service.control.posing.pose import Posed
+from basepoint_service.control.solving.outcome import Outcome
+from basepoint_service.model.checker import Checked
+from basepoint_service.model.problem import Mode, Problem
+from basepoint_service.solvers.interface import ABSOLUTE_GAP, GAP_AT_ZERO, Options
+
+_log = logging.getLogger(__name__)
+
+
+def encode_solution(
+    posed: Posed,
+    outcome: Outcome,
+    options: Options,
+    stands_alone: bool = True,
+    into: Solution | None = None,
+    with_saving: bool = True,
+) -> Solution:
+    """The status follows from the checker's findings and the bound, and from nothing else.
+
+    A period of a longer plan does not stand alone, and has no prices, participation factors or
+    saving. `into` is an empty message to fill, which spares a copy. Without `with_saving`, the
+    saving is left to a caller that has many dispatches to measure against the same equal shares.
+    """
+    problem, checked = posed.problem, outcome.checked
+    solution = Solution() if into is None else into
+    _encode_totals(solution, problem, checked)
+    _encode_proof(solution, outcome, options)
+    for violation in checked.violations:
+        solution.violations.add(
+            constraint=violation.constraint,
+            unit_id=violation.unit_id,
+            amount=violation.amount,
+            message=describe(violation, posed, outcome, stands_alone),
+        )
+
+    capped, reserve = binding_caps(problem, checked), reserve_binds(problem, checked)
+    margins = _margins(problem, checked, capped, reserve)
+    delivered = [1.0] * len(margins)
+    if problem.losses:
+        delivered = (1 - problem.losses.incremental(np.array(outcome.outputs_mw))).tolist()
+    prices = Prices()
+    if stands_alone and not outcome.gives_way:
+        is_proven = options.proves(checked.objective, outcome.lower_bound)
+        prices = _prices(problem, margins, delivered, capped, reserve, is_proven)
+        _encode_prices(solution, prices)
+        if with_saving and (equal := equal_shares(problem)):
+            solution.equal_share_saving = equal.objective - checked.objective
+    _encode_setpoints(solution, posed, checked, margins, delivered, prices.participation)
+    return solution
+
+
+def relative_gap(objective: float, lower_bound: float) -> float | None:
+    """None for an objective of zero that the bound does not meet."""
+    gap = objective - lower_bound
+    if abs(objective) > ABSOLUTE_GAP:
+        return gap / abs(objective)
+    return 0.0 if gap <= GAP_AT_ZERO else None
+
+
+def _encode_totals(solution: Solution, problem: Problem, checked: Checked) -> None:
+    """With every unit offline, a total is still given only if the plant's curves could give it."""
+    fuels, is_running = catalogue(problem.plant), any(unit.fuel for unit in checked.units)
+    solution.objective = checked.objective
+    if checked.cost_per_hour is not None and (is_running or fuels.without_cost is None):
+        solution.cost_per_hour = checked.cost_per_hour
+    if checked.heat_gj_per_hour is not None and (is_running or fuels.without_heat is None):
+        solution.heat_gj_per_hour = checked.heat_gj_per_hour
+    for name, amount in checked.emissions.items():
+        solution.emissions[name] = amount
+    solution.loss_mw = checked.loss_mw
+    solution.imbalance_mw = checked.imbalance_mw
+    solution.reserve_mw = checked.reserve_mw
+
+
+def _encode_proof(solution: Solution, outcome: Outcome, options: Options) -> None:
+    objective, bound, notes = outcome.checked.objective, outcome.lower_bound, outcome.notes
+    if outcome.checked.violations:
+        solution.status = solution_pb2.STATUS_RELAXED
+    elif options.proves(objective, bound):
+        solution.status = solution_pb2.STATUS_OPTIMAL
+    else:
+        solution.status = solution_pb2.STATUS_FEASIBLE
+        if outcome.timed_out:
+            notes = (*notes, "Time ran out, and this is the best dispatch found by then.")
+    if bound is not None:
+        solution.lower_bound = bound
+        if (gap := relative_gap(objective, bound)) is not None:
+            solution.relative_gap = gap
+    solution.solver = outcome.solver
+    solution.fallback_from = outcome.fallback_from
+    solution.evaluations = outcome.evaluations
+    solution.message = " ".join(notes)
+
+
+def _margins(problem: Problem, checked: Checked, capped: list[str], reserve: bool) -> list[Margin]:
+    margins = []
+    for unit, offer, figures in zip(
+        problem.plant.units, problem.offers, checked.units, strict=True
+    ):
+        found = margin(problem, unit, offer, figures, capped)
+        if reserve and found.above and at_reserve_knee(offer, figures.mw):
+            found.holds.append(solution_pb2.HOLD_RESERVE)
+        margins.append(found)
+    return margins
+
+
+def _prices(
+    problem: Problem,
+    margins: list[Margin],
+    delivered: list[float],
+    capped: list[str],
+    reserve: bool,
+    is_proven: bool,
+) -> Prices:
+    """Prices only explain the setpoints, so a fault in them must not hold the setpoints back."""
+    if min(delivered) <= 0:
+        return Prices()
+    try:
+        if capped or reserve:
+            return prices_under_rows(problem, margins, delivered, capped, reserve)
+        return plain_prices(problem, margins, delivered, is_proven)
+    except Exception:
+        _log.exception("working out the prices failed")
+        return Prices()
+
+
+def _encode_prices(solution: Solution, prices: Prices) -> None:
+    if prices.marginal is not None:
+        solution.marginal_price = prices.marginal
+    if prices.reserve is not None:
+        solution.reserve_price = prices.reserve
+    if prices.caps:
+        solution.cap_prices.update(prices.caps)
+
+
+def _encode_setpoints(
+    solution: Solution,
+    posed: Posed,
+    checked: Checked,
+    margins: list[Margin],
+    delivered: list[float],
+    shares: dict[int, float],
+) -> None:
+    problem, add = posed.problem, solution.setpoints.add
+    for index, figures in enumerate(checked.units):
+        offer, fuel = problem.offers[index], figures.fuel
+        setpoint = add(
+            unit_id=problem.plant.units[index].id,
+            mw=figures.mw,
+            start_mw=offer.start_mw,
+            start_source=posed.sources[index],
+            reach_min_mw=offer.reach[0][0],
+            reach_max_mw=offer.reach[-1][1],
+            held_by=margins[index].holds,
+        )
+        if fuel is None:
+            if solution.HasField("cost_per_hour"):
+                setpoint.cost_per_hour = 0.0
+            continue
+        setpoint.fuel = fuel.name
+        setpoint.reserve_mw = figures.reserve_mw
+        if figures.cost_per_hour is not None:
+            setpoint.cost_per_hour = figures.cost_per_hour
+        if figures.heat_gj_per_hour is not None:
+            setpoint.heat_gj_per_hour = figures.heat_gj_per_hour
+        for name, amount in figures.emissions.items():
+            setpoint.emissions[name] = amount
+        if (incremental_cost := margins[index].incremental_cost) is not None:
+            setpoint.incremental_cost = incremental_cost
+        if delivered[index] > 0:
+            setpoint.penalty_factor = 1 / delivered[index]
+        if shares and offer.mode is Mode.DISPATCHABLE:
+            setpoint.participation_factor = shares.get(index, 0.0)

@@ -1,0 +1,210 @@
+"""From a request to the problems of all its periods. Importing this loads no kernel."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from basepoint.v1.condition_pb2 import UnitCondition
+from basepoint.v1.schedule_pb2 import ScheduleRequest
+from basepoint.v1.solver_pb2 import SolverOptions
+from basepoint_service.control.call import Call
+from basepoint_service.control.decoding import limits
+from basepoint_service.control.decoding.conditions import (
+    Condition,
+    decode_conditions,
+    losses_under,
+    plant_under,
+)
+from basepoint_service.control.decoding.objective import decode_objective
+from basepoint_service.control.decoding.place import REQUEST, Place, quoted
+from basepoint_service.control.decoding.plant import count_pieces
+from basepoint_service.control.posing.pose import Posed, pose, valid_demand
+from basepoint_service.model.plant import Plant
+from basepoint_service.model.problem import Mode, Offer, Problem, make_offer
+from basepoint_service.solvers.registry import EXACT
+
+MAX_PERIODS = 672
+MAX_SETPOINTS = 50_000
+"""Units times periods. It bounds the solver's memory."""
+MAX_REPLY_BYTES = 15 * 2**20
+
+_SETPOINT_BYTES, _EMISSION_BYTES = 130, 16
+
+Changes = dict[int, Condition]
+"""One period's own conditions, by unit index, each merged over the request's."""
+
+
+def check_horizon(field: str, periods: int, plant: Plant, solver: SolverOptions) -> None:
+    if periods > MAX_PERIODS:
+        raise REQUEST.refusal(field, f"makes {periods:,} periods: the limit is {MAX_PERIODS}")
+    if periods * len(plant.units) > MAX_SETPOINTS:
+        raise REQUEST.refusal(
+            field,
+            f"makes {periods:,} periods of {len(plant.units):,} units: the limit is "
+            f"{MAX_SETPOINTS:,} setpoints, or {MAX_SETPOINTS // len(plant.units)} periods",
+        )
+    if solver.name not in ("", EXACT):
+        raise REQUEST.refusal(
+            "solver.name",
+            f"is {quoted(solver.name)}, and only {EXACT} plans several periods: leave it out",
+        )
+
+
+def valid_demands(field: str, demands_mw: Sequence[float]) -> list[float]:
+    return [valid_demand(f"{field}[{index}]", mw) for index, mw in enumerate(demands_mw)]
+
+
+def without_starts(problem: Problem) -> Problem:
+    """The same problem for a later period, whose ramps start from the period before."""
+    offers = [
+        make_offer(
+            unit,
+            problem.interval_min,
+            None,
+            *(offer.mode, offer.min_mw, offer.max_mw),
+            *(offer.ramp_up_mw_per_min, offer.ramp_down_mw_per_min),
+        )
+        for unit, offer in zip(problem.plant.units, problem.offers, strict=True)
+    ]
+    return replace(problem, offers=tuple(offers), previous_demand_mw=None)
+
+
+def pose_horizon(request: ScheduleRequest, call: Call) -> tuple[Posed, list[Problem]]:
+    """The first period as it was posed, and every period's problem."""
+    plant, periods = call.plant, len(request.demands_mw)
+    if not periods:
+        raise REQUEST.refusal("demands_mw", "is empty: give one demand in MW for each period")
+    check_horizon("demands_mw", periods, plant, request.solver)
+    _check_reply_size(periods, plant)
+    demands_mw = valid_demands("demands_mw", request.demands_mw)
+    standing = decode_conditions(request.units, plant, call.now_ns)
+    changes, first_units = _decode_changes(request, call)
+    _check_pieces(plant, changes)
+
+    first_request = ScheduleRequest()
+    first_request.CopyFrom(request)
+    del first_request.units[:]
+    first_request.units.extend(first_units)
+    posed = pose(first_request, call, demands_mw[0])
+    horizon = [posed.problem]
+    unchanged = Condition(Place("units"))
+    usual = [_offer(posed.problem, i, standing.get(i, unchanged)) for i in range(len(plant.units))]
+    for period in range(1, periods):
+        offers, conditions = list(usual), standing | changes.get(period, {})
+        for index, condition in changes.get(period, {}).items():
+            offers[index] = _offer(posed.problem, index, condition)
+        _check_fixed_units(conditions, horizon[-1], period)
+        priced = plant_under(plant, conditions)
+        if decode_objective(request.objective, priced) != posed.problem.objective:
+            raise REQUEST.refusal(
+                "period_conditions", "price the fuels in only some periods: price them in `units`"
+            )
+        horizon.append(
+            replace(
+                posed.problem,
+                plant=priced,
+                offers=tuple(offers),
+                demand_mw=demands_mw[period],
+                losses=losses_under(priced, conditions),
+            )
+        )
+    return posed, horizon
+
+
+def _offer(first: Problem, index: int, condition: Condition) -> Offer:
+    return make_offer(
+        first.plant.units[index],
+        first.interval_min,
+        None,
+        *(condition.mode, condition.min_mw, condition.max_mw),
+        *(condition.ramp_up_mw_per_min, condition.ramp_down_mw_per_min),
+    )
+
+
+def _decode_changes(
+    request: ScheduleRequest, call: Call
+) -> tuple[dict[int, Changes], list[UnitCondition]]:
+    """Each period's changes, and the first period's conditions in full."""
+    periods, standing = len(request.demands_mw), {each.id: each for each in request.units}
+    given = sum(len(entry.units) or 1 for entry in request.period_conditions)
+    REQUEST.at_most("period_conditions", given, MAX_SETPOINTS, "conditions")
+    changes: dict[int, Changes] = defaultdict(dict)
+    first_units = dict(standing)
+    for position, entry in enumerate(request.period_conditions):
+        place = Place(f"period_conditions[{position}]")
+        if entry.period >= periods:
+            raise place.refusal("period", f"is {entry.period}: give 0 to {periods - 1}")
+        merged = [_merged(standing.get(each.id), each) for each in entry.units]
+        decoded = decode_conditions(merged, call.plant, call.now_ns, place.at("units").path)
+        for own, (index, condition) in zip(entry.units, decoded.items(), strict=True):
+            if index in changes[entry.period]:
+                raise condition.place.refusal(
+                    "id", f"is repeated for period {entry.period}: give it one condition there"
+                )
+            if entry.period > 0 and own.HasField("measured_mw"):
+                raise condition.place.refusal(
+                    "measured_mw", "is for a period that has not begun: give it in `units`"
+                )
+            changes[entry.period][index] = condition
+        if entry.period == 0:
+            first_units.update((each.id, each) for each in merged)
+    return changes, list(first_units.values())
+
+
+def _merged(standing: UnitCondition | None, own: UnitCondition) -> UnitCondition:
+    merged = UnitCondition()
+    for each in (standing, own):
+        if each is not None:
+            merged.MergeFrom(each)
+    if own.HasField("measured_at"):
+        merged.measured_at.CopyFrom(own.measured_at)
+    return merged
+
+
+def _check_fixed_units(conditions: Changes, before: Problem, period: int) -> None:
+    for index, condition in conditions.items():
+        if condition.mode is Mode.FIXED and before.offers[index].mode is Mode.OFFLINE:
+            raise condition.place.refusal(
+                "mode",
+                f"is fixed in period {period}, just after an outage, so it has no output to hold: "
+                "make it dispatchable there, with min_mw and max_mw at the output that you want",
+            )
+
+
+def _check_pieces(plant: Plant, changes: dict[int, Changes]) -> None:
+    """A derate has its unit's curves cut afresh, and a set of fuel prices the whole plant's."""
+    if not changes:
+        return
+    pieces = [count_pieces(unit) for unit in plant.units]
+    narrowed = {
+        (index, each.min_mw, each.max_mw, each.ramp_up_mw_per_min)
+        for period in changes.values()
+        for index, each in period.items()
+    }
+    prices = [
+        frozenset((index, each.fuel_prices) for index, each in period.items())
+        for period in changes.values()
+        if any(each.fuel_prices for each in period.values())
+    ]
+    if sum(pieces[key[0]] for key in narrowed) + len(prices) * sum(pieces) > limits.MAX_PIECES:
+        raise REQUEST.refusal(
+            "period_conditions",
+            f"change more than {limits.MAX_PIECES:,} curves, points, valve arcs and zones in all: "
+            "give fewer different derates and fuel prices, or fewer periods",
+        )
+
+
+def _check_reply_size(periods: int, plant: Plant) -> None:
+    size = sum(
+        _SETPOINT_BYTES
+        + len(unit.id.encode())
+        + max(len(fuel.name.encode()) for fuel in unit.fuels)
+        + sum(_EMISSION_BYTES + len(each.pollutant.encode()) for each in unit.emissions)
+        for unit in plant.units
+    )
+    if periods * size > MAX_REPLY_BYTES:
+        raise REQUEST.refusal(
+            "demands_mw",
+            f"has {periods} periods, whose setpoints would not fit in one message: "
+            f"give at most {MAX_REPLY_BYTES // size}",
+        )

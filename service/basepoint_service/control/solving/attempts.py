@@ -1,0 +1,73 @@
+"""One problem through the solvers, each of which may fail without the call failing."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from basepoint_service.control.solving.outcome import Outcome, solver_fault, vet
+from basepoint_service.model.problem import Problem
+from basepoint_service.solvers import exact, give_way
+from basepoint_service.solvers.interface import Answer, Options
+from basepoint_service.solvers.registry import EXACT
+
+_log = logging.getLogger(__name__)
+
+_SEARCH_SHARE = 0.9
+"""Of the time that is left. The rest is kept for giving way, if the search finds nothing."""
+_OUT_OF_TIME = (
+    "Time ran out before any feasible dispatch was found. One may exist: raise solver.time_limit."
+)
+
+
+class Attempt(NamedTuple):
+    """`outcome` meets every plant-wide constraint. The flags say why there may be none."""
+
+    outcome: Outcome | None
+    timed_out: bool = False
+    failed: bool = False
+
+
+def attempt(
+    problem: Problem, name: str, solve: Callable[[Problem, Options], Answer], options: Options
+) -> Attempt:
+    try:
+        answer = solve(problem, options)
+        if answer.outputs_mw is None:
+            return Attempt(None, timed_out=answer.timed_out and answer.lower_bound != math.inf)
+        outcome = vet(problem, answer, name)
+        if outcome.gives_way:
+            raise solver_fault(name, "broke a plant-wide constraint")
+    except Exception:
+        _log.exception("the solver %s failed", name)
+        return Attempt(None, failed=True)
+    return Attempt(outcome)
+
+
+def attempt_exactly(problem: Problem, options: Options) -> Attempt:
+    if options.parameters:
+        options = replace(options, parameters={})
+    return attempt(problem, EXACT, exact.solve, options.share(_SEARCH_SHARE))
+
+
+def settle(problem: Problem, tried: Attempt, options: Options) -> Outcome:
+    """The attempt's outcome, or else the closest dispatch that can be reached.
+
+    Giving way has a bound only once it has proven that nothing gives way by less.
+    """
+    if tried.outcome:
+        return tried.outcome
+    try:
+        answer = give_way.closest(problem, options)
+    except Exception as error:
+        _log.exception("giving way failed")
+        raise solver_fault(EXACT, "failed while giving way") from error
+    outcome = vet(problem, answer)
+    if tried.failed:
+        outcome = outcome.noting("The first search failed, so these setpoints come from a second.")
+    if outcome.gives_way and answer.timed_out and answer.lower_bound is None:
+        outcome = outcome._replace(is_unavoidable=False)
+        if tried.timed_out:
+            outcome = outcome.noting(_OUT_OF_TIME)
+    return outcome

@@ -1,0 +1,90 @@
+"""The gate between a solver's answer and everything that is sent or stored."""
+
+import math
+from typing import NamedTuple
+
+from basepoint_service.control.decoding.place import quoted
+from basepoint_service.control.refusal import Code, Refusal
+from basepoint_service.model.checker import TOLERANCE_MW, Checked, NotFiniteError, check
+from basepoint_service.model.problem import Problem
+from basepoint_service.solvers.interface import Answer
+from basepoint_service.solvers.registry import EXACT
+
+PLANT_WIDE = frozenset(("reserve", "balance", "emission_cap"))
+
+_BOUND_ROUNDING, _BOUND_ROUNDING_FLOOR = 1e-8, 1e-6
+
+
+class Outcome(NamedTuple):
+    """Setpoints that every unit can reach, their true figures, and a bound not above them."""
+
+    outputs_mw: list[float]
+    checked: Checked
+    lower_bound: float | None = None
+    solver: str = EXACT
+    evaluations: int = 0
+    timed_out: bool = False
+    fallback_from: str = ""
+    notes: tuple[str, ...] = ()
+    """Sentences for the solution's message."""
+    is_unavoidable: bool = True
+    """False where the search stopped before it had shown that nothing gives way by less."""
+
+    @property
+    def gives_way(self) -> bool:
+        """Whether reserve, balance or a cap is broken. No solver can help a stranded unit."""
+        return any(violation.constraint in PLANT_WIDE for violation in self.checked.violations)
+
+    def noting(self, note: str) -> "Outcome":
+        return self._replace(notes=(*self.notes, note))
+
+
+def vet(
+    problem: Problem, answer: Answer, solver: str = EXACT, checked: Checked | None = None
+) -> Outcome:
+    """Raises an INTERNAL `Refusal` unless the setpoints are safe to send.
+
+    A bound that the checked objective contradicts is dropped, so it can prove nothing.
+    `checked` is the checker's result for this problem and answer, if the caller has it already.
+    """
+    outputs_mw = answer.outputs_mw
+    if outputs_mw is None or len(outputs_mw) != len(problem.offers):
+        raise solver_fault(solver, "gave no setpoints")
+    try:
+        checked = checked or check(problem, outputs_mw)
+    except (NotFiniteError, OverflowError):
+        raise solver_fault(solver, "gave a number that is not finite") from None
+    if (unit_id := _off_reach(problem, outputs_mw, checked)) is not None:
+        raise solver_fault(solver, f"put unit {quoted(unit_id)} beyond its reach")
+
+    bound, objective = answer.lower_bound, checked.objective
+    notes: tuple[str, ...] = ()
+    if bound is None or not math.isfinite(bound):
+        bound = None
+    elif bound - objective > _BOUND_ROUNDING * abs(objective) + _BOUND_ROUNDING_FLOOR:
+        bound, notes = None, ("The solver's bound failed its check, so nothing is proven.",)
+    else:
+        bound = min(bound, objective)
+    return Outcome(
+        outputs_mw, checked, bound, solver, answer.evaluations, answer.timed_out, "", notes
+    )
+
+
+def solver_fault(solver: str, fault: str) -> Refusal:
+    return Refusal(
+        Code.INTERNAL,
+        f"the solver {solver} {fault}, so nothing was sent or stored: report this request",
+    )
+
+
+def _off_reach(problem: Problem, outputs_mw: list[float], checked: Checked) -> str | None:
+    for violation in checked.violations:
+        if violation.constraint == "ramp":
+            return violation.unit_id
+    for unit, offer, mw in zip(problem.plant.units, problem.offers, outputs_mw, strict=True):
+        for low, high in offer.reach:
+            if low - TOLERANCE_MW <= mw <= high + TOLERANCE_MW:
+                break
+        else:
+            return unit.id
+    return None
