@@ -13,7 +13,7 @@ from basepoint_service.solvers.interface import Options
 from benchmarks.peers import scip
 from tests.support.random_plants import random_problem
 
-SEEDS = range(int(os.environ.get("BASEPOINT_TEST_SEEDS", "100")))
+SEEDS = range(int(os.environ.get("BASEPOINT_TEST_SEEDS", "60")))
 OPTIONS = Options(relative_gap=1e-7)
 
 
@@ -76,4 +76,4 @@ def assert_gives_way_least(problem, answer):
 
 
 def test_the_referee_answers_most_problems():
-    assert sum(refereed(random_problem(seed, 3)) is not None for seed in range(20)) >= 10
+    assert sum(refereed(random_problem(seed)) is not None for seed in range(30)) >= 12

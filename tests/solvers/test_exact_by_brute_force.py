@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from basepoint_service.model.plant import Fuel, Losses, Plant, Unit
 from basepoint_service.model.problem import Problem, make_offer
 from basepoint_service.solvers import exact
 from basepoint_service.solvers.exact import driver
+from basepoint_service.solvers.exact.core import core_of
 from basepoint_service.solvers.give_way import closest
 from basepoint_service.solvers.interface import Options
 from benchmarks.fleets import demand_at, lossy_fleet, valve_fleet, varied_copies
@@ -86,6 +88,26 @@ def test_no_sampled_dispatch_is_below_the_bound(seed):
         met = replace(problem, demand_mw=sample.imbalance_mw, caps=caps, reserve_mw=reserve_mw)
         bound = exact.solve(met, Options()).lower_bound
         assert bound <= sample.objective + 1e-12 * abs(sample.objective) + 1e-10
+
+
+def test_shrinking_to_a_core_loses_nothing(monkeypatch):
+    problems = [problem_of(decode_plant(valve_fleet(40, s)), 7000.0 + 200 * s) for s in range(20)]
+    for seed in range(int(os.environ.get("BASEPOINT_TEST_SEEDS", "150"))):
+        mixed = random_problem(seed + 20_000, most_units=30)
+        problems.append(Problem(mixed.plant, mixed.offers, mixed.demand_mw))
+    plainly = [exact.solve(problem, TIGHT) for problem in problems]
+    cores = []
+    monkeypatch.setattr(driver, "core_of", lambda *a: cores.append(core_of(*a)) or cores[-1])
+    for name in ("_FEWEST_UNITS_FOR_CORE", "_FIRST_LOOK_FOR_CORE", "_BATCH"):
+        monkeypatch.setattr(driver, name, 1)
+    for problem, plain in zip(problems, plainly, strict=True):
+        if plain.outputs_mw:
+            answer, least = exact.solve(problem, TIGHT), check(problem, plain.outputs_mw)
+            checked = check(problem, answer.outputs_mw)
+            assert checked.violations == least.violations
+            assert answer.lower_bound <= least.objective + 1e-9
+            assert TIGHT.proves(checked.objective, answer.lower_bound)
+    assert sum(core is not None for core in cores) >= 30
 
 
 def test_a_falling_cost_with_losses_takes_a_negative_price():

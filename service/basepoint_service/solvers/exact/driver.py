@@ -1,19 +1,22 @@
 """Runs the search in batches, and reads the clock between them.
 
-Batches are measured in work and not in time, and a search does the same whatever they are. So
-the same problem has the same answer unless time runs out.
+Batches are measured in work and not in time, so the same problem has the same answer unless time
+runs out.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from basepoint_service.model.checker import check
 from basepoint_service.model.problem import Problem
 from basepoint_service.solvers.exact import workspace
-from basepoint_service.solvers.exact.formulation import Rows, inputs_of
+from basepoint_service.solvers.exact.core import core_of
+from basepoint_service.solvers.exact.formulation import Rows, inputs_of, rows_of
 from basepoint_service.solvers.exact.incumbent import try_start
-from basepoint_service.solvers.exact.layout import INCUMBENT, Search, Tree
+from basepoint_service.solvers.exact.layout import INCUMBENT, NONE, Search, Tree
 from basepoint_service.solvers.exact.losses import terms_of
 from basepoint_service.solvers.exact.opening import Inputs, open_search
 from basepoint_service.solvers.exact.search import FINISHED, NEEDS_ROOM, PAUSED, run
@@ -21,6 +24,8 @@ from basepoint_service.solvers.interface import ABSOLUTE_GAP, SMALLEST_GAP, Answ
 
 _BATCH = 150_000
 _LARGEST_TREE_BYTES = 128 << 20
+_FEWEST_UNITS_FOR_CORE, _FIRST_LOOK_FOR_CORE, _LOOK_AGAIN = 60, 16, 3
+"""A core is sought after so many nodes, and again at each multiple, as the incumbent improves."""
 
 
 def minimise(
@@ -35,16 +40,64 @@ def minimise(
     search, first_tree = _opened(problem, inputs)
     for start in starts:
         try_start(search, np.array(start, np.float64))
-    tree = first_tree
+    tree, next_look = (
+        first_tree,
+        _FIRST_LOOK_FOR_CORE if _may_have_core(problem, rows) else math.inf,
+    )
     while True:
         outcome, incumbent, bound, nodes = run(search, tree, _BATCH)
         if outcome == NEEDS_ROOM and sum(array.nbytes for array in tree) <= _LARGEST_TREE_BYTES:
             tree = workspace.grown(search, tree)
         elif outcome != PAUSED or options.is_out_of_time():
             break
-    outputs_mw = search.points["mw"][INCUMBENT].tolist() if incumbent < math.inf else None
+        elif nodes >= next_look and incumbent < math.inf:
+            next_look = _LOOK_AGAIN * nodes
+            so_far = Answer(_incumbent_mw(search), bound, True, nodes)
+            if answer := _by_core(problem, inputs, options, so_far, incumbent):
+                workspace.give_back(problem.plant, search, first_tree)
+                return answer
+    outputs_mw = _incumbent_mw(search) if incumbent < math.inf else None
     workspace.give_back(problem.plant, search, first_tree)
     return Answer(outputs_mw, bound if bound > -math.inf else None, outcome != FINISHED, nodes)
+
+
+def _incumbent_mw(search: Search) -> list[float]:
+    outputs_mw: list[float] = search.points["mw"][INCUMBENT].tolist()
+    return outputs_mw
+
+
+def _may_have_core(problem: Problem, rows: Rows) -> bool:
+    return (
+        len(problem.offers) >= _FEWEST_UNITS_FOR_CORE
+        and not (problem.losses or problem.caps or problem.reserve_mw or rows.emissions)
+        and rows.fuel_price == 1
+        and rows == rows_of(problem)
+    )
+
+
+def _by_core(
+    problem: Problem, inputs: Inputs, options: Options, so_far: Answer, incumbent: float
+) -> Answer | None:
+    """Start again on the units that the incumbent leaves undecided, if they are few enough."""
+    search, tree = _opened(problem, inputs)
+    best_mw, state = np.array(so_far.outputs_mw), search.state[0]
+    try_start(search, best_mw)
+    while state["solved_nodes"] == 0 or state["node"] != NONE:
+        run(search, tree, 1)
+    if (core := core_of(problem, search.fleet)) is None or so_far.lower_bound is None:
+        return None
+    # The gap is that of the whole objective, which is somewhere between these two.
+    least_size = max(so_far.lower_bound, -incumbent, 0.0)
+    gap = max(inputs.relative_gap * least_size, inputs.absolute_gap)
+    starts, exactly = [best_mw[core.members].tolist()], replace(options, relative_gap=0)
+    inner = minimise(core.problem, rows_of(core.problem), exactly, starts, gap)
+    outputs_mw, bound = so_far.outputs_mw, so_far.lower_bound
+    if inner.lower_bound is not None:
+        bound = max(bound, min(inner.lower_bound + core.constant, incumbent))
+    found_mw = inner.outputs_mw
+    if found_mw and check(core.problem, found_mw).objective + core.constant < incumbent:
+        outputs_mw = core.whole(found_mw)
+    return Answer(outputs_mw, bound, inner.timed_out, so_far.evaluations + inner.evaluations)
 
 
 def _opened(problem: Problem, inputs: Inputs) -> tuple[Search, Tree]:
