@@ -5,6 +5,7 @@ and encoding. The peer's is that of its search alone, and its points are then ch
 on the true curves. Both hypervolumes are taken to the reference point of our front.
 """
 
+import gc
 import time
 from pathlib import Path
 from statistics import median
@@ -60,6 +61,7 @@ def compare(plant: Plant, demand_mw: float, runs: int) -> Row:
     nsga2.front(problem, name, seed=0, generations=2)
     our_s, peer_s, peer_volumes = [], [], []
     for seed in range(runs):
+        gc.collect()  # Or the garbage of one would be collected on the time of the other.
         started = time.process_time()
         pareto_front(request, backend.call())
         between = time.process_time()

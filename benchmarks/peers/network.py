@@ -9,6 +9,7 @@ from basepoint_service.model.problem import Problem
 from benchmarks.peers import milp
 from benchmarks.peers.result import PeerResult
 
+pypsa.options.api.legacy_string_dtype = False
 for _name in ("pypsa", "linopy"):
     logging.getLogger(_name).setLevel(logging.ERROR)
 

@@ -142,7 +142,7 @@ def _vetted(posed: Posed, pollutant: str, front: Front, solver: str) -> _Found:
     points = [(posed, _outcome(posed, front.points[0], solver))]
     for point in front.points[1:]:
         caps = {**posed.problem.caps, pollutant: point.emission}
-        capped = posed._replace(problem=replace(posed.problem, caps=caps))
+        capped = posed._replace(problem=posed.problem.under(caps, posed.problem.objective))
         points.append((capped, _outcome(capped, point, solver)))
     return _Found(points, front.complete)
 

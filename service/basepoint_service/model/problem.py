@@ -141,3 +141,17 @@ class Problem:
     reserve_mw: float = 0.0
     objective: Objective = Objective()
     previous_demand_mw: float | None = None
+
+    def under(self, caps: Mapping[str, float], objective: Objective) -> "Problem":
+        """Quicker than `dataclasses.replace`, which matters for the points of a front."""
+        return Problem(
+            self.plant,
+            self.offers,
+            self.demand_mw,
+            self.interval_min,
+            self.losses,
+            caps,
+            self.reserve_mw,
+            objective,
+            self.previous_demand_mw,
+        )

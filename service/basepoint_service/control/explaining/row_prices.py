@@ -96,11 +96,17 @@ def _moves(
     capped: list[str],
     reserve: bool,
 ) -> list[_Move]:
-    moves = []
+    moves: list[_Move] = []
     for index, entry in enumerate(margins):
         curves = {each.pollutant: each.curve for each in problem.plant.units[index].emissions}
         for side, slope in ((1, entry.above), (-1, entry.below)):
             if slope is None:
+                continue
+            if side < 0 and not entry.holds:
+                # A free unit is smooth here, so its fall mirrors the rise that was just added.
+                rise = moves[-1]
+                fall = [-part for part in rise.gradient]
+                moves.append(_Move(index, fall, -rise.slope, rise.bend, rise.row_bends, False))
                 continue
             gradient, row_bends = [side * delivered[index]], []
             for name in capped:

@@ -204,7 +204,7 @@ class _Tracer:
     def _capped(self, cap: float, weight: float) -> Problem:
         objective = Objective(self.problem.objective.quantity, {self.pollutant: weight})
         caps = {**self.problem.caps, self.pollutant: cap}
-        return replace(self.problem, caps=caps, objective=objective)
+        return self.problem.under(caps, objective)
 
     def _checked(self, outputs_mw: list[float] | None) -> Point | None:
         return checked_point(self.problem, self.pollutant, outputs_mw) if outputs_mw else None
