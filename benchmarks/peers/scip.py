@@ -36,12 +36,22 @@ def solve(
     solved = time.perf_counter()
     status = model.getStatus()
     return PeerResult(
-        [model.getVal(mw) for mw in outputs] if model.getNSols() else None,
+        _outputs_mw(model, problem, outputs) if model.getNSols() else None,
         math.inf if status == "infeasible" else model.getDualbound(),
         status in ("optimal", "gaplimit", "infeasible"),
         prepared - started,
         solved - prepared,
     )
+
+
+def _outputs_mw(model: Model, problem: Problem, outputs: list[Expression]) -> list[float]:
+    """An output at a fuel's end is put exactly on it, or rounding could price it on another."""
+    found = []
+    for unit, variable in zip(problem.plant.units, outputs, strict=True):
+        mw = model.getVal(variable)
+        ends = (end for fuel in unit.fuels for end in (fuel.from_mw, fuel.to_mw))
+        found.append(next((end for end in ends if abs(end - mw) < 2e-7), mw))
+    return found
 
 
 def _formulate(model: Model, problem: Problem) -> list[Expression]:
