@@ -98,7 +98,7 @@ def _moves(
 ) -> list[_Move]:
     moves: list[_Move] = []
     for index, entry in enumerate(margins):
-        curves = {each.pollutant: each.curve for each in problem.plant.units[index].emissions}
+        emissions = problem.plant.units[index].emissions
         for side, slope in ((1, entry.above), (-1, entry.below)):
             if slope is None:
                 continue
@@ -110,7 +110,10 @@ def _moves(
                 continue
             gradient, row_bends = [side * delivered[index]], []
             for name in capped:
-                rate, bend = curves[name].derivatives(entry.mw, side) if name in curves else (0, 0)
+                rate = bend = 0.0
+                for each in emissions:
+                    if each.pollutant == name:
+                        rate, bend = each.curve.derivatives(entry.mw, side)
                 gradient.append(-side * rate)
                 row_bends.append(bend)
             if reserve:

@@ -33,7 +33,8 @@ class Outcome(NamedTuple):
     @property
     def gives_way(self) -> bool:
         """Whether reserve, balance or a cap is broken. No solver can help a stranded unit."""
-        return any(violation.constraint in PLANT_WIDE for violation in self.checked.violations)
+        violations = self.checked.violations
+        return bool(violations) and any(each.constraint in PLANT_WIDE for each in violations)
 
     def noting(self, note: str) -> "Outcome":
         return self._replace(notes=(*self.notes, note))

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from basepoint_service.model.checker import TOLERANCE_MW, emission_tolerance
 from basepoint_service.model.problem import Mode, Offer, Problem, Quantity
-from basepoint_service.solvers.curves import Floats
+from basepoint_service.solvers.curves import Floats, Ints
 from basepoint_service.solvers.exact.likeness import candidates_of
 from basepoint_service.solvers.exact.losses import terms_of
 from basepoint_service.solvers.exact.opening import Inputs
-from basepoint_service.solvers.exact.pieces import pieces_of
+from basepoint_service.solvers.exact.pieces import Pieces, pieces_of
+
+_OfUnits = tuple[Pieces, Ints, Floats, Floats]
 
 
 class Row(NamedTuple):
@@ -47,19 +49,31 @@ def rows_of(problem: Problem) -> Rows:
 
 
 def inputs_of(problem: Problem, rows: Rows, relative_gap: float, absolute_gap: float) -> Inputs:
-    pollutants, losses = tuple(rows.emissions), problem.losses
-    by_heat = problem.objective.quantity is Quantity.HEAT
+    losses = problem.losses
     return Inputs(
-        pieces_of(problem.plant, by_heat, pollutants),
-        candidates_of(problem.plant),
-        _stretches(problem.offers, rows.reserve is not None),
-        _pinned(problem, by_heat, pollutants),
+        *_of_units(problem, tuple(rows.emissions), rows.reserve is not None),
         _row_table(rows),
         terms_of(losses)[1],
         float(losses.b00_mw) if losses else 0.0,
         float(relative_gap),
         float(absolute_gap),
     )
+
+
+def _of_units(problem: Problem, pollutants: tuple[str, ...], with_reserve: bool) -> _OfUnits:
+    """The last is kept, since fronts and giving way solve again and again on the same offers."""
+    plant, by_heat = problem.plant, problem.objective.quantity is Quantity.HEAT
+    key = by_heat, pollutants, with_reserve
+    kept = cast(tuple[object, object, _OfUnits] | None, plant.prepared.get("offers"))
+    if kept is None or kept[0] is not problem.offers or kept[1] != key:
+        arrays = (
+            pieces_of(plant, by_heat, pollutants),
+            candidates_of(plant),
+            _stretches(problem.offers, with_reserve),
+            _pinned(problem, by_heat, pollutants),
+        )
+        kept = plant.prepared["offers"] = problem.offers, key, arrays
+    return kept[2]
 
 
 def _table(figures: list[float], columns: int) -> Floats:
