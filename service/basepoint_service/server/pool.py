@@ -146,7 +146,7 @@ class Pool:
                 return None
             greeting = worker.greeting()
             if isinstance(greeting, Cold) and may_compile:
-                log.info("compiling the solvers. This happens once, and takes a minute or more")
+                log.info("compiling the solvers. This happens once, and takes two or three minutes")
                 greeting = worker.greeting()
             if not isinstance(greeting, bytes):
                 return greeting
