@@ -142,9 +142,8 @@ def test_the_simulated_day_has_no_violation_but_for_its_trip(installation):
 
 
 def test_every_dashboard_query_returns_data(installation):
-    """For coal4, free to take equal shares so that it has a saving. Only sulphur3 has a cap."""
+    """For coal4. Only sulphur3 has a cap."""
     prometheus = installation.prometheus
-    installation.clients[0].reset_state("coal4")
     installation.clients[0].dispatch("coal4", 1200)
     installation.wait_for_scrapes("coal4")
     queries = [

@@ -91,7 +91,7 @@ def test_no_sampled_dispatch_is_below_the_bound(seed):
 
 
 def test_shrinking_to_a_core_loses_nothing(monkeypatch):
-    problems = [problem_of(decode_plant(valve_fleet(40, s)), 7000.0 + 200 * s) for s in range(20)]
+    problems = [problem_of(decode_plant(valve_fleet(40, s)), 7000.0 + 50 * s) for s in range(80)]
     for seed in range(int(os.environ.get("BASEPOINT_TEST_SEEDS", "150"))):
         mixed = random_problem(seed + 20_000, most_units=30)
         problems.append(Problem(mixed.plant, mixed.offers, mixed.demand_mw))
