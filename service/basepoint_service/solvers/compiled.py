@@ -21,7 +21,7 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_INNER_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SOURCE_ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(r"^from (basepoint_service[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -31,7 +31,12 @@ def kernel(function: Function) -> Function:
 
     Without numba's reference counting it compiles sooner, and calls that pass arrays are cheap.
     """
-    return _compile(function, _nrt=False)
+    usual = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.SourceHashLocator"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_LOCATOR_CLASSES = usual
 
 
 def inner_kernel(function: Function) -> Function:
@@ -39,17 +44,12 @@ def inner_kernel(function: Function) -> Function:
 
     It gets no wrapper for Python and no copy for each constant argument, so it compiles far sooner.
     """
-    return cast(Function, register_jitable(**_INNER_OPTIONS)(function))
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def inlined_kernel(function: Function) -> Function:
     """An inner kernel that is small or hot enough for its callers to absorb."""
-    return cast(Function, register_jitable(forceinline=True, **_INNER_OPTIONS)(function))
-
-
-def allocating_kernel(function: Function) -> Function:
-    """Compile a function that creates or returns arrays."""
-    return _compile(function)
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def cache_folder() -> Path:
@@ -57,18 +57,6 @@ def cache_folder() -> Path:
     if chosen := os.environ.get("BASEPOINT_CACHE_DIR"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "basepoint"
-
-
-def _compile(function: Function, **options: bool) -> Function:
-    usual = numba.config.CACHE_LOCATOR_CLASSES
-    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.SourceHashLocator"
-    try:
-        return cast(
-            Function,
-            numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function),
-        )
-    finally:
-        numba.config.CACHE_LOCATOR_CLASSES = usual
 
 
 class SourceHashLocator:
