@@ -28,6 +28,11 @@ class Fuel:
         """What turns the curve's value into cost per hour. None for heat with no price."""
         return self.price_per_gj if self.gives_heat else 1.0
 
+    def weight(self, by_heat: bool) -> float:
+        """What multiplies the curve when fuels are compared. Heat with no price stays heat."""
+        factor = self.cost_factor
+        return 1.0 if by_heat or factor is None else factor
+
 
 @dataclass(frozen=True, slots=True)
 class Emission:
@@ -74,8 +79,7 @@ class Unit:
         at_mw = min(max(mw, self.min_mw), self.max_mw)
 
         def burn(fuel: Fuel) -> float:
-            factor = None if by_heat else fuel.cost_factor
-            return fuel.curve.value(at_mw) * (1.0 if factor is None else factor)
+            return fuel.curve.value(at_mw) * fuel.weight(by_heat)
 
         return min((fuel for fuel in self.fuels if fuel.from_mw <= at_mw <= fuel.to_mw), key=burn)
 

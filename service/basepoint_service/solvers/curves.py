@@ -70,7 +70,7 @@ def _flatten(plant: Plant, by_heat: bool) -> CurveTable:
     first_fuel = [len(rows)]
     for unit in plant.units:
         for fuel in sorted(unit.fuels, key=lambda fuel: (fuel.from_mw, fuel.to_mw)):
-            factor = 1.0 if by_heat or fuel.cost_factor is None else fuel.cost_factor
+            factor = fuel.weight(by_heat)
             rows.append(_row(fuel.curve, factor, fuel.from_mw, fuel.to_mw, points))
         first_fuel.append(len(rows))
     column = {pollutant.name: k for k, pollutant in enumerate(plant.pollutants)}

@@ -115,7 +115,7 @@ def _pinned(problem: Problem, by_heat: bool, pollutants: tuple[str, ...]) -> Flo
         elif offer.is_pinned:
             unit, mw = problem.plant.units[i], offer.reach[0][0]
             fuel = unit.fuel_at(mw, by_heat)
-            factor = 1.0 if by_heat or fuel.cost_factor is None else fuel.cost_factor
+            factor = fuel.weight(by_heat)
             emitted = {each.pollutant: each.curve.value(mw) for each in unit.emissions}
             figures += i, factor * fuel.curve.value(mw)
             figures += [emitted.get(name, 0.0) for name in pollutants]

@@ -123,7 +123,7 @@ def _shape(unit: Unit, by_heat: bool) -> Shape:
     for fuel in unit.fuels:
         low, high = max(fuel.from_mw, unit.min_mw), min(fuel.to_mw, unit.max_mw)
         if low <= high:
-            factor = 1.0 if by_heat or fuel.cost_factor is None else abs(fuel.cost_factor)
+            factor = abs(fuel.weight(by_heat))
             kinks += [low, high, *fuel.curve.kinks(low, high)]
             bend = max(bend, factor * _bend(fuel.curve, low, high))
     span = unit.min_mw, unit.max_mw
