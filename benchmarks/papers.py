@@ -1,6 +1,6 @@
 """Each paper's table beside our runs of its method and the proven optimum, as Markdown.
 
-    python benchmarks/papers.py --cases ../shared/cases [--write docs/papers.md]
+    python -m benchmarks.papers --cases ../shared/cases [--write docs/papers.md]
 
 It reports costs and counts, which repeat exactly. It takes a few minutes.
 """
@@ -17,6 +17,7 @@ from basepoint.v1.solver_pb2 import SolverOptions
 from basepoint_service.cli.commands.compare_runs import Run, Study, summarise
 from basepoint_service.model.checker import check
 from basepoint_service.solvers import registry
+from benchmarks.report import markdown
 
 # By demand, the outputs in MW that the two papers print for coal4.
 PRINTED_ROWS = {
@@ -80,11 +81,6 @@ def best_of(runs: Sequence[Run]) -> float:
     return min(run.checked.objective for run in runs if run.checked)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]], numbers: bool = True) -> str:
-    rule = ["---"] + ["---:" if numbers else "---"] * (len(header) - 1)
-    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, rule, *rows))
-
-
 def coal4_table(solver: str, beside: str, other: str, **parameters: float) -> str:
     rows = []
     for demand_mw in PRINTED_ROWS[solver]:
@@ -96,7 +92,7 @@ def coal4_table(solver: str, beside: str, other: str, **parameters: float) -> st
         paper = f"{'† ' * is_other_papers}{printed:,.2f}"
         rows.append([demand_mw, paper, *(f"{x:,.2f}" for x in (*figures, reference.objective))])
     header = ["Demand, MW", "Paper", f"`{solver}`, best", "mean", f"{beside}, best", "Optimum"]
-    return table(header, rows)
+    return markdown(header, rows)
 
 
 def seeded_table(
@@ -111,7 +107,7 @@ def seeded_table(
         cells = ("" if cost is None else f"{cost:,.2f}" for cost in costs)
         rows.append([name, *cells, feasible, f"{found.mean_evaluations:,.0f}"])
     header = [first, "Paper", "Best", "Mean", "Worst", "Optimum", "Feasible", "Mean evaluations"]
-    return table(header, rows)
+    return markdown(header, rows)
 
 
 def study_of(plant: str | Path, demand_mw: float, **fields: object) -> Study:
@@ -158,7 +154,7 @@ def parameter_table(*solvers: str) -> str:
         ]
         for each, names in owners.items()
     ]
-    return table(["Parameter", "Default", "Range", "Meaning"], rows, numbers=False)
+    return markdown(["Parameter", "Default", "Range", "Meaning"], rows, numbers=False)
 
 
 def parameter_tables() -> dict[str, str]:

@@ -20,7 +20,9 @@ def duration(seconds: float) -> str:
     return f"{1000 * seconds:.{2 if seconds < 0.01 else 1 if seconds < 0.1 else 0}f} ms"
 
 
-def markdown(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """A table whose first column is text, and whose others are figures."""
-    lines = [headings, ["---", *["---:"] * (len(headings) - 1)], *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+def markdown(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], numbers: bool = True
+) -> str:
+    """A table whose first column is text. With `numbers`, the others are set to the right."""
+    rule = ["---", *["---:" if numbers else "---"] * (len(headings) - 1)]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in (headings, rule, *rows))
