@@ -40,10 +40,8 @@ def minimise(
     search, first_tree = _opened(problem, inputs)
     for start in starts:
         try_start(search, np.array(start, np.float64))
-    tree, next_look = (
-        first_tree,
-        _FIRST_LOOK_FOR_CORE if _may_have_core(problem, rows) else math.inf,
-    )
+    tree = first_tree
+    next_look = _FIRST_LOOK_FOR_CORE if _may_have_core(problem, rows) else math.inf
     while True:
         outcome, incumbent, bound, nodes = run(search, tree, _BATCH)
         if outcome == NEEDS_ROOM and sum(array.nbytes for array in tree) <= _LARGEST_TREE_BYTES:
