@@ -1,4 +1,4 @@
-"""Curves, sets of outputs, licences and the checker, on examples that can be worked by hand."""
+"""Curves, sets of outputs, emission limits and the checker, on examples worked by hand."""
 
 import math
 from dataclasses import replace
@@ -92,7 +92,7 @@ def test_zones_remove_their_insides_and_nothing_else(zones):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_licensed_outputs_and_slopes_agree_with_samples(seed):
+def test_compliant_outputs_and_slopes_agree_with_samples(seed):
     rng = np.random.default_rng(seed)
     curve = random_curve(rng, 50, 300, 40, 0.05)
     limit = curve.value(rng.uniform(50, 300))

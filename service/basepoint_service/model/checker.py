@@ -178,12 +178,8 @@ class _Tally:
                 _test_ramp(unit, operating, mw, self._problem.interval_min, violations)
             _test_output(unit, operating, mw, violations)
             fuel, offered_mw = unit.fuel_at(mw, by_heat), operating.reserve_mw(mw)
-            burn, factor, per_mwh = (
-                fuel.curve.value(mw),
-                fuel.cost_factor,
-                fuel.variable_cost_per_mwh,
-            )
-            cost = None if factor is None else burn * factor + per_mwh * mw
+            burn, factor = fuel.curve.value(mw), fuel.cost_factor
+            cost = None if factor is None else burn * factor + fuel.variable_cost_per_mwh * mw
             if storage := unit.storage:
                 worth = storage.value_per_mwh * storage.drain_mw(mw)
                 cost = None if cost is None else cost - worth
@@ -245,11 +241,8 @@ def _plant_wide(
     if (needed_mw := problem.reserve_mw) > 0:
         is_short = needed_mw - checked.reserve_mw > TOLERANCE_MW
         yield ("reserve", ""), checked.reserve_mw, needed_mw, is_short
-    net_mw, is_off = (
-        math.fsum(outputs_mw) - checked.loss_mw,
-        abs(checked.imbalance_mw) > TOLERANCE_MW,
-    )
-    yield ("balance", ""), net_mw, problem.demand_mw, is_off
+    net_mw = math.fsum(outputs_mw) - checked.loss_mw
+    yield ("balance", ""), net_mw, problem.demand_mw, abs(checked.imbalance_mw) > TOLERANCE_MW
     for name, emitted in checked.emissions.items():
         cap = problem.caps.get(name, math.inf)
         yield ("emission_cap", name), emitted, cap, _exceeds(emitted, cap)

@@ -65,16 +65,12 @@ def reserve(problem: "Problem") -> Iterator[Constraint]:
 
 @declare("flow", rank=12)
 def flow_after_contingency(problem: "Problem") -> Iterable[Constraint]:
-    return (
-        _overloads(problem.flows, Kind.CONTINGENCY, "Flow after a contingency")
-        if problem.flows
-        else ()
-    )
+    return _overloads(problem.flows, Kind.CONTINGENCY, "Flow after a contingency")
 
 
 @declare("flow", rank=14)
 def flow(problem: "Problem") -> Iterable[Constraint]:
-    return _overloads(problem.flows, Kind.NORMAL, "Flow") if problem.flows else ()
+    return _overloads(problem.flows, Kind.NORMAL, "Flow")
 
 
 @declare("balance", rank=20)
@@ -85,12 +81,12 @@ def balance(problem: "Problem") -> Iterator[Constraint]:
 
 @declare("balance", rank=21)
 def island_balance(problem: "Problem") -> Iterable[Constraint]:
-    return _overloads(problem.flows, Kind.ISLAND, "the islands' imbalance") if problem.flows else ()
+    return _overloads(problem.flows, Kind.ISLAND, "the islands' imbalance")
 
 
 @declare("flow", rank=25)
 def hard_flow(problem: "Problem") -> Iterable[Constraint]:
-    return _overloads(problem.flows, Kind.HARD, "a flow") if problem.flows else ()
+    return _overloads(problem.flows, Kind.HARD, "a flow")
 
 
 @declare("emission_cap", rank=30)
@@ -100,8 +96,8 @@ def emission_cap(problem: "Problem") -> Iterator[Constraint]:
             yield Constraint(Emissions(name), problem.caps[name], name, pollutant.unit, name)
 
 
-def _overloads(flows: Flows, kind: Kind, subject: str) -> list[Constraint]:
-    if kind not in flows.kinds:
+def _overloads(flows: Flows | None, kind: Kind, subject: str) -> list[Constraint]:
+    if flows is None or kind not in flows.kinds:
         return []
     needs = Feature.NETWORK if flows.grid and kind is not Kind.HARD else Feature.FLOW_LIMITS
     return [Constraint(Overloads(kind, frozenset({needs})), 0.0, subject, item=kind.key[1])]

@@ -67,9 +67,8 @@ def sent_across(
     full_mw = operating.start_mw + sign * ramp_mw(operating, interval_min, sign)
     if sign * (full_mw - barrier.far_mw) >= -ROUNDING_MW:
         beyond = clipped(operating.dispatch_range, *_onward(barrier.far_mw, sign))
-        return operating._replace(
-            dispatch_range=beyond or ((barrier.far_mw, barrier.far_mw),)
-        ), True
+        beyond = beyond or ((barrier.far_mw, barrier.far_mw),)
+        return operating._replace(dispatch_range=beyond), True
     enters = sign * (full_mw - barrier.near_mw) > ROUNDING_MW
     mw = full_mw if enters else _extreme_mw(operating, sign)
     return operating._replace(dispatch_range=((mw, mw),)), enters
@@ -113,9 +112,8 @@ def crossing_under_way(
 
 
 def ramp_mw(operating: OperatingRange, interval_min: float, sign: int) -> float:
-    return (
-        operating.ramp_up_mw_per_min if sign > 0 else operating.ramp_down_mw_per_min
-    ) * interval_min
+    mw_per_min = operating.ramp_up_mw_per_min if sign > 0 else operating.ramp_down_mw_per_min
+    return mw_per_min * interval_min
 
 
 def _extreme_mw(operating: OperatingRange, sign: int) -> float:

@@ -1,1 +1,1 @@
-"""The solvers. They know nothing of protobuf, stored state or the network."""
+"""The solvers. They know nothing of protobuf, stored state or servers."""

@@ -52,7 +52,7 @@ def first_barrier(ways: tuple[Way, Way], mw: float) -> Barrier | None:
 
 
 def essential(problem: Problem) -> Problem:
-    """Without reserve. No unit travels for that."""
+    """The problem without reserve, since no unit makes a journey for that."""
     return without_ranks_below(problem, declarations.reserve.rank + 1)
 
 
@@ -157,7 +157,7 @@ def _gaps_mw(operating: OperatingRange, low_mw: float, high_mw: float) -> float:
 
 
 def _tolled(problem: Problem, ways: Ways) -> Problem:
-    """All the travel that there could be costs less than one crossing."""
+    """The problem with a toll of 1 on each crossing. All possible travel costs less than one."""
     units, paces, most = [], [], 0.0
     for i, (unit, operating) in enumerate(zip(problem.plant.units, problem.ranges, strict=True)):
         units.append(replace(unit, fuels=_emitting(_tolls(unit, ways.get(i)), unit)))

@@ -18,6 +18,7 @@ from basepoint_service.solvers.exact.rows import inputs_of, rows_of
 from basepoint_service.solvers.interface import Options
 from basepoint_service.solvers.stations.search import StationSearch
 from basepoint_service.solvers.stations.transportation import assign, new_paths
+from basepoint_service.solvers.stations.tree import Goal
 from benchmarks.stations import FAMILIES, station
 from tests.control.plants import request
 from tests.support.faults import fault
@@ -107,9 +108,8 @@ def test_any_grouping_of_any_units_gives_the_optimum(planted):
         inputs = inputs_of(problem, rows_of(problem), 0, 0)
         prices = inputs.rows[:-1, 1]
         constant = float((inputs.pinned[:, 1:] @ prices).sum())
-        search = StationSearch(
-            problem, stations, inputs.pieces, prices, constant, problem.demand_mw
-        )
+        goal = Goal(inputs.pieces, prices, constant, problem.demand_mw)
+        search = StationSearch(problem, stations, goal)
         least = check(problem, exact.solve(problem, Options(relative_gap=1e-9)).outputs_mw)
         found_mw = search.advance(1e8, math.inf, 1e-4)
         assert least.objective - 2e-4 <= search.bound <= least.objective + 1e-9, seed

@@ -25,8 +25,9 @@ class UnitFigures(NamedTuple):
 
 
 class FigureColumns:
-    """The figures of regular units that are within their limits. The `doubtful` must be `put`.
+    """The figures of regular units that are within their limits.
 
+    The other units are `doubtful`: the checker tests them one at a time, and calls `put`.
     A figure that the unit does not have is NaN.
     """
 

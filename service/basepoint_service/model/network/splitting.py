@@ -32,9 +32,9 @@ def loop_labels(network: Network, in_service: Flags) -> list[int]:
                     is_reached[other] = True
                     waiting.append(other)
                     tree.append((other, bus, branch))
-    labels, at_bus, chance = [0] * len(ends), [0] * len(neighbours), random.Random(0)
+    labels, at_bus, rng = [0] * len(ends), [0] * len(neighbours), random.Random(0)
     for branch in sorted(set(branches).difference(branch for *_, branch in tree)):
-        labels[branch] = chance.getrandbits(_LABEL_BITS)
+        labels[branch] = rng.getrandbits(_LABEL_BITS)
         for bus in ends[branch]:
             at_bus[bus] ^= labels[branch]
     for bus, parent, branch in reversed(tree):

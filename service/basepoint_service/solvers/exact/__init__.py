@@ -1,4 +1,16 @@
-"""The `exact` solver: Lagrangian relaxation inside branch and bound, which proves its optimum."""
+"""The `exact` solver: Lagrangian relaxation inside branch and bound, which proves its optimum.
+
+The objective and every plant-wide constraint are rows: sums of one function for each unit. With a
+price on each row, the units can be minimised one at a time, which gives a bound. The files are:
+
+    layout, rows, clipping, opening      a call as arrays, from the pieces of `../subproblem/`
+    bound, unit_minimum, losses          a node's bound at given prices
+    cutting_planes                       the next prices to try
+    primal_recovery, incumbent, newton   feasible dispatches
+    ranges, branching, symmetry          reduced-cost tightening, and splitting a node
+    search, tree, driver                 the best-first search, and its batches
+    core, sisters                        short cuts for large plants, and for `../stations/`
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,15 +26,15 @@ from basepoint_service.solvers.exact.routing import minimise
 from basepoint_service.solvers.interface import Answer, Options
 from basepoint_service.solvers.stations.coupled.interior_point import load_interior_point
 from basepoint_service.solvers.stations.search import StationSearch
+from basepoint_service.solvers.stations.tree import Goal
 from basepoint_service.solvers.subproblem.pieces import pieces_of
 
 
 def solve(problem: Problem, options: Options, starts: Sequence[Sequence[float]] = ()) -> Answer:
     """The optimum, or the best dispatch found in time. `starts` are dispatches to try first."""
     answer = minimise(problem, options, starts)
-    if answer.outputs_mw is None or not (
-        moved_mw := onto_cheaper_fuels(problem, answer.outputs_mw)
-    ):
+    moved_mw = answer.outputs_mw and onto_cheaper_fuels(problem, answer.outputs_mw)
+    if not moved_mw:
         return answer
     if problem.objective.quantity is Quantity.EMISSION:
         return answer._replace(outputs_mw=moved_mw)
@@ -42,6 +54,6 @@ def warm_up() -> None:
     unit = Unit("unit", 0.0, 2.0, (Fuel("", 0.0, 2.0, Curve((0.0, 1.0))),))
     problem = Problem(Plant("", (unit,) * 4), (operating_range(unit, 5.0),) * 4, 1.0)
     solve(problem, Options(), [[1.0, 0.0, 0.0, 0.0]])
-    pieces = pieces_of(problem.plant, False, ())
-    StationSearch(problem, [[0, 1, 2, 3]], pieces, np.ones(1), 0.0, 1.0).advance(1, math.inf, 0.0)
+    goal = Goal(pieces_of(problem.plant, False, ()), np.ones(1), 0.0, 1.0)
+    StationSearch(problem, [[0, 1, 2, 3]], goal).advance(1, math.inf, 0.0)
     load_interior_point()

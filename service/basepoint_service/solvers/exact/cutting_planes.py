@@ -6,6 +6,7 @@ prices so far. It is a linear programme, solved here by the simplex method: with
 optimum is where m + 1 planes or walls of the box cross, and one is exchanged at a time. Its
 weights also combine the planes' dispatches into one that meets every row on average.
 
+It is solved thousands of times in a search, and one call to HiGHS would cost more than a node.
 Nothing here is part of a proof: any prices give a valid bound.
 """
 

@@ -44,13 +44,11 @@ def minimise(
 
     An `absolute_gap` takes the place of the options' relative one.
     """
-    rows, gaps = (
-        rows_of(problem, lessened, options.is_strict),
-        (max(options.relative_gap, SMALLEST_GAP), ABSOLUTE_GAP),
-    )
-    inputs = inputs_of(
-        problem, rows, *(gaps if absolute_gap is None else (_ROUNDING_GAP, absolute_gap))
-    )
+    gaps = max(options.relative_gap, SMALLEST_GAP), ABSOLUTE_GAP
+    if absolute_gap is not None:
+        gaps = _ROUNDING_GAP, absolute_gap
+    rows = rows_of(problem, lessened, options.is_strict)
+    inputs = inputs_of(problem, rows, *gaps)
     search, first_tree = _opened(problem, inputs)
     for start in starts:
         try_start(search, np.array(start, np.float64))
@@ -107,9 +105,8 @@ def _by_core(
     try_start(search, best_mw)
     while state["solved_nodes"] == 0 or state["node"] != NONE:
         run(search, tree, 1)
-    if (
-        core := core_of(problem, search.fleet, -inputs.rows[-1, 0])
-    ) is None or so_far.lower_bound is None:
+    core = core_of(problem, search.fleet, -inputs.rows[-1, 0])
+    if core is None or so_far.lower_bound is None:
         return None
     # The gap is that of the whole objective, which is somewhere between these two.
     least_size = max(so_far.lower_bound, -incumbent, 0.0)

@@ -26,7 +26,7 @@ from basepoint_service.solvers.exact.reference import by_reference
 
 @inner_kernel
 def try_dispatch(s: Search, held: int) -> bool:
-    """Mend the dispatch in TRIAL, and keep it if it is the best so far.
+    """Make the dispatch in TRIAL feasible, and keep it if it is the best so far.
 
     Where a unit is `held`, another one first takes up the imbalance.
     """

@@ -15,7 +15,8 @@ from basepoint_service.model.tolerances import TOLERANCE_MW
 
 BROKEN_MW = 0.4 * TOLERANCE_MW
 _AT_ONCE, _MOST_ALONE = 4, 12
-"""The contingencies that get a row of their own, for one branch that is left overloaded."""
+"""For a branch that is left overloaded: how many contingencies get a row of their own in one
+round, and in all."""
 
 
 class Cut(NamedTuple):

@@ -47,7 +47,10 @@ class FewRows:
         absolute_gap: float | None,
         most_rows: float,
     ) -> tuple[Answer, bool]:
-        """And whether that is final. Short searches find the rows before a long one is made."""
+        """The best answer, and whether it is final. It is not if more rows would be needed.
+
+        Short searches find the rows before a long one is made.
+        """
         best = Answer(None, -math.inf, True)
         probing = replace(options, most_batches=min(options.most_batches, _PROBING_BATCHES))
         turn = probing

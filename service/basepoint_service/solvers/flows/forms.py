@@ -80,10 +80,8 @@ class AngleForm(DenseForm):
         values = matrix.data * np.repeat(self._scales, np.diff(matrix.indptr))
         found = matrix.indptr[:-1], self._buses[matrix.indices], values
         self._angles = programme.add_columns(np.zeros(len(self._buses)), -math.inf, math.inf, found)
-        self.rows, self.columns = (
-            np.append(self.rows, self._buses),
-            np.append(self.columns, self._angles),
-        )
+        self.rows = np.append(self.rows, self._buses)
+        self.columns = np.append(self.columns, self._angles)
 
     def of_units(self, units: Ints) -> tuple[Ints, Floats]:
         (indices, values), buses = super().of_units(units), self._topology.network.unit_buses[units]

@@ -19,7 +19,7 @@ from basepoint_service.solvers.interface import Options
 
 _MOST_ROUNDS, _ROUNDS_ANYWAY = 500, 30
 _FEWEST_CUTS, _FEWEST_POINTS = 30, 200
-"""That a round may add."""
+"""A round may always add so many, and more as the programme grows."""
 _HELD_MW, _FAR_OFF_MW = TOLERANCE_MW / 10, 1e-2
 _TRIFLE_MW, _TRIFLE_SHARE = 1e-3, 1e-5
 _ROUGH, _FINE = 1e-4, 1e-10
@@ -130,7 +130,7 @@ class Generation:
         return 0.9 * max(self._gaps[0] * abs(objective), self._gaps[1])
 
     def _settles_for(self, mixture: Mixture) -> bool:
-        """Allow a least overload to be passed by a trifle, if the penalty has not removed that.
+        """Allow slightly more than the least overload, if the penalty has not removed the rest.
 
         Far units change a flow by millionths of their output, and the last watt of an overload
         could move every one of them.

@@ -122,9 +122,8 @@ class Lagrangian:
         cuts = [self.cuts[k] for k in np.flatnonzero(prices.cuts > nudge)]
         if 1 < len(tied) <= len(cuts) + 1:
             table = self.factors.rows(cuts, self.factors.sums(cuts), tied)
-            if np.linalg.matrix_rank(np.vstack([self.factors.gains[tied], table]), _TIED) == len(
-                tied
-            ):
+            rank = np.linalg.matrix_rank(np.vstack([self.factors.gains[tied], table]), _TIED)
+            if rank == len(tied):
                 return []
         return [int(i) for i in tied] if len(tied) > 1 else []
 

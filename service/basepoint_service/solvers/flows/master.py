@@ -1,5 +1,6 @@
 """The master problem: the cheapest mixture of the outputs that have been tried, within the cuts.
 
+This is Dantzig-Wolfe decomposition by unit, and a mixture is a convex combination of outputs.
 Each unit starts at a base output, and has a column for each other output that it may move toward.
 A unit with no column stays put, so a programme can hold just the units that are near the margin.
 Every row may be broken at a penalty, so there is always a solution, and prices to improve it by.
@@ -60,18 +61,16 @@ class Master:
         self._cut_rows = self._slacks = np.zeros(0, np.int64)
         self._narrowed: Mapping[int, Intervals] = {}
 
-    def add_points(self, units: Ints, mw: Floats) -> int:
-        """Returns how many were new. A column is in MW, unless its move is less than one."""
+    def add_points(self, units: Ints, mw: Floats) -> None:
+        """A column for each output that is new. It is in MW, unless its move is less than one."""
         moving = mw != self.base_mw[units]
         pairs = dict.fromkeys(zip(units[moving].tolist(), mw[moving].tolist(), strict=True))
         if not (new := [pair for pair in pairs if pair not in self._tried]):
-            return 0
+            return
         self._tried.update(new)
         rows, (units, mw) = self._rows, map(np.array, zip(*new, strict=True))
-        moves, rises = (
-            mw - self.base_mw[units],
-            rows.units.terms(units, mw) - self._base_terms[units],
-        )
+        moves = mw - self.base_mw[units]
+        rises = rows.units.terms(units, mw) - self._base_terms[units]
         lengths = np.maximum(np.abs(moves), 1.0)
         limited = rises[:, self._limited] / rows.slopes[self._limited]
         heads = np.column_stack([rows.factors.gains[units] * moves, limited])
@@ -86,12 +85,9 @@ class Master:
             self._columns, self.programme.add_columns(costs, 0, lengths, found)
         )
         self.units, self.points_mw = np.append(self.units, units), np.append(self.points_mw, mw)
-        self._lengths, self._rises = (
-            np.append(self._lengths, lengths),
-            np.vstack([self._rises, rises]),
-        )
+        self._lengths = np.append(self._lengths, lengths)
+        self._rises = np.vstack([self._rises, rises])
         self._add_share_rows(np.flatnonzero(np.bincount(self.units) > 1))
-        return len(new)
 
     def add_cuts(self, cuts: list[Cut]) -> None:
         rows, programme, first = self._rows, self.programme, len(self._rows.cuts)
@@ -162,11 +158,8 @@ class Master:
 
     def _mixture(self) -> Mixture:
         rows, values, duals = self._rows, self._values, self._duals
-        shares, mw, terms = (
-            values[self._columns] / self._lengths,
-            self.base_mw,
-            self._base_terms.copy(),
-        )
+        shares = values[self._columns] / self._lengths
+        mw, terms = self.base_mw, self._base_terms.copy()
         mw = mw + np.bincount(self.units, shares * (self.points_mw - mw[self.units]), len(mw))
         used = np.flatnonzero(shares)
         np.add.at(terms, self.units[used], shares[used, None] * self._rises[used])

@@ -32,28 +32,26 @@ def polished(
     held_terms, held_cuts = of_terms * rows.slopes > _PRICED * usual, of_cuts > _PRICED * usual
     for _ in range(_STEPS):
         inside = np.clip(at := mw[units], low + _INSIDE_MW, high - _INSIDE_MW)
-        *_, slopes, bends = rows.units.smooth(units, inside, low, high)
-        slopes += bends * (at - inside)[:, None]
+        *_, slopes, curvatures = rows.units.smooth(units, inside, low, high)
+        slopes += curvatures * (at - inside)[:, None]
         over = (rows.units.terms(rows.every, mw).sum(axis=0) - rows.limits) / rows.slopes
         over_mw = rows.sums.excess_mw(rows.factors.monitored_mw(mw))
         held_terms |= (rows.most_prices > 0) & (over > _SETTLED_MW)
         held_cuts |= over_mw > 10 * _SETTLED_MW
         of_terms, of_cuts = of_terms * held_terms, of_cuts * held_cuts
         cuts = [rows.cuts[k] for k in np.flatnonzero(held_cuts)]
-        of_flows, weights = (
-            rows.factors.rows(cuts, rows.factors.sums(cuts), units),
-            rows.weights + of_terms,
-        )
+        of_flows = rows.factors.rows(cuts, rows.factors.sums(cuts), units)
+        weights = rows.weights + of_terms
         tilts = (slopes @ weights - balance * gains[units] + of_cuts[held_cuts] @ of_flows) / usual
-        bends = bends @ weights / usual
-        pulls_in = (bends > _FLAT) & np.where(at <= low, tilts < -_PRICED, tilts > _PRICED)
+        curvatures = curvatures @ weights / usual
+        pulls_in = (curvatures > _FLAT) & np.where(at <= low, tilts < -_PRICED, tilts > _PRICED)
         free = np.flatnonzero(((low < at) & (at < high)) | pulls_in)
         gradients = np.vstack([-gains[units], (slopes / rows.slopes).T[held_terms], of_flows])
         excess = np.concatenate(
             [[rows.demand_mw - gains @ mw], over[held_terms], over_mw[held_cuts]]
         )
         try:
-            move_mw, change = _step(gradients[:, free], excess, tilts[free], bends[free])
+            move_mw, change = _step(gradients[:, free], excess, tilts[free], curvatures[free])
         except np.linalg.LinAlgError:
             return None
         if np.abs(move_mw).max(initial=0.0) > _WILD * (high - low).max():
@@ -81,18 +79,22 @@ def _stretches(
         units = spans[:, 0].astype(np.int64)
         is_inside = (spans[:, 1] < probe_mw[units]) & (probe_mw[units] < spans[:, 2])
         units = units[is_inside]
-        low, high, _, bends = rows.units.smooth(units, probe_mw[units], *spans[is_inside, 1:].T)
-        is_curved = bends.any(axis=1)
+        low, high, _, curvatures = rows.units.smooth(
+            units, probe_mw[units], *spans[is_inside, 1:].T
+        )
+        is_curved = curvatures.any(axis=1)
         is_kept = (high - low > 4 * _INSIDE_MW) & (is_curved | (probe_mw is mw))
         found[:, units[is_kept]] = np.array([low, high, is_curved])[:, is_kept]
     units = np.flatnonzero((found[0] <= mw) & (mw <= found[1]))
     return (units, found[0, units], found[1, units]) if found[2, units].any() else None
 
 
-def _step(gradients: Floats, excess: Floats, tilts: Floats, bends: Floats) -> tuple[Floats, Floats]:
+def _step(
+    gradients: Floats, excess: Floats, tilts: Floats, curvatures: Floats
+) -> tuple[Floats, Floats]:
     """The moves, and the changes of price. Curved units go into a Schur complement."""
-    is_curved, count = np.abs(bends) > _FLAT, len(excess)
-    responses, straight = gradients[:, is_curved] / bends[is_curved], gradients[:, ~is_curved]
+    is_curved, count = np.abs(curvatures) > _FLAT, len(excess)
+    responses, straight = gradients[:, is_curved] / curvatures[is_curved], gradients[:, ~is_curved]
     schur = responses @ gradients[:, is_curved].T
     size = float(np.abs(schur).max()) or 1.0
     ties = -_DAMPING * np.eye(straight.shape[1])
@@ -101,8 +103,8 @@ def _step(gradients: Floats, excess: Floats, tilts: Floats, bends: Floats) -> tu
         excess - responses @ tilts[is_curved], -size * _beyond_noise(tilts[~is_curved])
     )
     found = np.linalg.solve(matrix, wanted)
-    change, move_mw = found[:count] / size, np.zeros(len(bends))
-    move_mw[is_curved] = -tilts[is_curved] / bends[is_curved] - change @ responses
+    change, move_mw = found[:count] / size, np.zeros(len(curvatures))
+    move_mw[is_curved] = -tilts[is_curved] / curvatures[is_curved] - change @ responses
     move_mw[~is_curved] = -found[count:]
     return move_mw, change
 

@@ -30,13 +30,11 @@ def minimise(
 ) -> Answer:
     if problem.flows is None:
         problem = replace(problem, flows=Flows((), None, problem.plant))
-    rows, gaps = (
-        Lagrangian(problem, lessened),
-        (max(options.relative_gap, SMALLEST_GAP), ABSOLUTE_GAP),
-    )
-    search = Generation(
-        rows, options, gaps if absolute_gap is None else (_ROUNDING_GAP, absolute_gap)
-    )
+    gaps = max(options.relative_gap, SMALLEST_GAP), ABSOLUTE_GAP
+    if absolute_gap is not None:
+        gaps = _ROUNDING_GAP, absolute_gap
+    rows = Lagrangian(problem, lessened)
+    search = Generation(rows, options, gaps)
     if (root := search.from_guess()) is None:
         root = search.relax({}, -math.inf)
         if search.last:
@@ -72,11 +70,14 @@ def _by_kernels(
     absolute_gap: float | None,
     lessened: Constraint | None,
 ) -> Answer:
-    """From the cuts that have a price, if they are few. Other plants have been there already."""
+    """The kernels' search, starting from the cuts that have a price, if those are few.
+
+    It is only for a large plant with a network. Any other tried the kernels before HiGHS.
+    """
     problem, most = search.rows.problem, few_rows.MOST
     priced = [search.rows.cuts[k] for k in np.flatnonzero(root.mixture.prices.cuts > 0)]
-    is_new = problem.flows and problem.flows.grid and is_large(problem.plant)
-    if not is_new or len(priced) > most * 3 // 4 or any(cut.is_pooled for cut in priced):
+    is_untried = problem.flows and problem.flows.grid and is_large(problem.plant)
+    if not is_untried or len(priced) > most * 3 // 4 or any(cut.is_pooled for cut in priced):
         return Answer(None, None, True)
     known = [] if search.best_mw is None else [search.best_mw.tolist()]
     few = few_rows.FewRows(problem, lessened, priced)

@@ -43,8 +43,9 @@ class Programme:
         for name, value in _SETTINGS.items():
             self.highs.setOptionValue(name, value)
         self.rows = self.columns = 0
-        self._is_feasible = self._is_same = self.has_stalled = False
-        """The last is true if the last run had at most new columns, and made no use of them."""
+        self._is_feasible = self._is_same = False
+        self.has_stalled = False
+        """Whether only columns were added before the last run, and it used none of them."""
 
     @property
     def is_small(self) -> bool:
@@ -79,7 +80,7 @@ class Programme:
         self.highs.changeColsCost(len(columns), columns, np.full(len(columns), cost))
 
     def start_from(self, basic_columns: Ints, tight_rows: Ints) -> None:
-        """HiGHS mends a basis that is singular, or of the wrong size."""
+        """HiGHS repairs a basis that is singular, or of the wrong size."""
         columns, rows = [_STATUS.kLower] * self.columns, [_STATUS.kBasic] * self.rows
         for column in basic_columns.tolist():
             columns[column] = _STATUS.kBasic

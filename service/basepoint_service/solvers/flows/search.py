@@ -27,10 +27,8 @@ def minimise(
         return driver.minimise(without_flows(problem), options, starts, absolute_gap, lessened)
     answer, is_final = Answer(None, -math.inf, True), False
     if flows and (has_b or not (flows.grid and is_large(problem.plant))):
-        most, few = (
-            _MOST_ROWS_WITH_B_MATRIX if has_b else few_rows.MOST,
-            few_rows.FewRows(problem, lessened, ()),
-        )
+        most = _MOST_ROWS_WITH_B_MATRIX if has_b else few_rows.MOST
+        few = few_rows.FewRows(problem, lessened, ())
         answer, is_final = few.minimise(options, starts, absolute_gap, most)
     if not (is_final or has_b):
         # HiGHS is slow to load, and most plants never need it.

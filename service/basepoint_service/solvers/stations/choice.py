@@ -32,4 +32,4 @@ def search_for(problem: Problem, goal: Goal, is_early: bool) -> Tree[Any] | None
     is_indefinite = (terms[:, 1:2] < 0).any()
     if is_indefinite or not has_sisters or cells > _MOST_CELLS:
         return None
-    return StationSearch(problem, stations, *goal)
+    return StationSearch(problem, stations, goal)

@@ -9,7 +9,6 @@ from basepoint_service.solvers.curves import Floats
 from basepoint_service.solvers.stations.layout import BEST, Aim, new_stations
 from basepoint_service.solvers.stations.node import NO_PLACE, solve_node
 from basepoint_service.solvers.stations.tree import Goal, Node, Tree
-from basepoint_service.solvers.subproblem.pieces import Pieces
 
 _NODE_WORK = 3000
 _FIRST_STEP = 0.05
@@ -24,21 +23,13 @@ class StationSearch(Tree[Floats]):
     found deliver a little too little.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        stations: list[list[int]],
-        pieces: Pieces,
-        prices: Floats,
-        constant: float,
-        demand_mw: float,
-    ) -> None:
-        super().__init__(problem, stations, Goal(pieces, prices, constant, demand_mw))
+    def __init__(self, problem: Problem, stations: list[list[int]], goal: Goal) -> None:
+        super().__init__(problem, stations, goal)
         units, anchor_mw, losses = self._units, self._outputs_mw, problem.losses
         for station in stations:
             anchor_mw[station] = anchor_mw[station].mean()
         delivered = 1 - losses.incremental(anchor_mw)[units] if losses else np.ones(len(units))
-        self._demand_mw = demand_mw - problem.net_output_mw(anchor_mw.tolist())
+        self._demand_mw = goal.demand_mw - problem.net_output_mw(anchor_mw.tolist())
         self._demand_mw += math.fsum((delivered * anchor_mw[units]).tolist())
         self._least_price = -math.inf if losses is None or losses.b is None else 0.0
         first_unit = np.cumsum([0, *map(len, stations)])

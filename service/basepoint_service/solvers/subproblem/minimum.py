@@ -67,7 +67,7 @@ def quick_floor(p: Profile) -> float:
     turn = max(-p.least_curvature, 0.0) * width
     if p.low_slope >= turn or p.high_slope <= -turn:
         return ends
-    # The curve is above its chord less most_bend * t * (width - t) / 2.
+    # The curve is above its chord less most_curvature * t * (width - t) / 2.
     sag = p.most_curvature * width * width / 2
     dip = max(sag - abs(p.high_value - p.low_value), 0.0)
     return ends - dip * dip / (4 * sag) if dip > 0 else ends

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from basepoint_service.model.arrays import Flags
 from basepoint_service.solvers.curves import Floats, Ints, Records
 from basepoint_service.solvers.stations.coupled.by_counts import CountBranching, twins_of
 from basepoint_service.solvers.stations.coupled.by_units import parted, refined, worst_unit
-from basepoint_service.solvers.stations.coupled.cells import Mask, Region, ranges_of, starts_of
+from basepoint_service.solvers.stations.coupled.cells import Region, ranges_of, starts_of
 from basepoint_service.solvers.stations.coupled.mixtures import Mixtures
 from basepoint_service.solvers.stations.coupled.relaxation import Relaxed
 
@@ -29,16 +30,14 @@ class Branching:
         stations: Ints,
         b: Floats,
         frequencies: Floats,
-        is_ordered: Mask,
+        is_ordered: Flags,
         slope: float,
     ) -> None:
         lows, highs = ranges_of(cells, starts_of(cells))
         self._usual_room = abs(slope) * float((highs - lows).sum()) / 100 or math.inf
         concavity = _concavity(cells, abs(slope) / np.maximum(highs - lows, 1e-3))
-        self._loss_scale, self._is_alone = (
-            np.abs(b).max(axis=1),
-            np.bincount(stations)[stations] == 1,
-        )
+        self._loss_scale = np.abs(b).max(axis=1)
+        self._is_alone = np.bincount(stations)[stations] == 1
         self._concavity = concavity * np.where(self._is_alone, 1, _SISTERS_SHARE)
         of_twins = np.where(is_ordered, 0, concavity + 4 * abs(slope) * self._loss_scale)
         groupings = (stations, concavity), (twins_of(stations, b), of_twins)

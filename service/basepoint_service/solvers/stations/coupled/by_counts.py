@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from basepoint_service.model.arrays import Flags
 from basepoint_service.solvers.curves import Floats, Ints, Records
 from basepoint_service.solvers.stations.coupled.cells import (
     AT_LEAST,
     AT_MOST,
     Ladder,
-    Mask,
     Region,
     ranges_of,
     split,
@@ -80,7 +80,7 @@ def twins_of(stations: Ints, b: Floats) -> Ints:
     apart = np.abs(b[:, None] - b)
     apart[each, :, each] = np.abs(b.diagonal()[:, None] - b.diagonal())
     apart[:, each, each] = 0
-    are_twins: Mask = apart.max(axis=2) <= _SAME_LOSSES * np.abs(b).max()
+    are_twins: Flags = apart.max(axis=2) <= _SAME_LOSSES * np.abs(b).max()
     firsts: Ints = (are_twins & (stations[:, None] == stations)).argmax(axis=1)
     return firsts
 

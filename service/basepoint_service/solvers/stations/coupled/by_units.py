@@ -1,4 +1,4 @@
-"""Splits a region on one unit's output, and cells that the relaxation makes too much of."""
+"""Splits a region on one unit's output, and refines cells whose cost the relaxation understates."""
 
 import numpy as np
 
@@ -47,10 +47,8 @@ def worst_unit(
     """The unit whose cost may be understated most, and where to cut it. None if all are fixed."""
     starts = starts_of(cells)
     lows, highs = ranges_of(cells, starts)
-    doubt, spans = (
-        (cells["most_curvature"] - cells["least_curvature"]) * weights[:, 1],
-        highs - lows,
-    )
+    spans = highs - lows
+    doubt = (cells["most_curvature"] - cells["least_curvature"]) * weights[:, 1]
     errors = np.add.reduceat(doubt * (cells["high"] - cells["low"]) ** 2 / 4, starts)
     errors += np.clip(outputs.variance, 1e-9 * spans**2, spans**2) * blame
     errors[spans <= NARROWEST_MW] = -1

@@ -8,13 +8,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from basepoint_service.model.arrays import Flags
 from basepoint_service.solvers.curves import Floats, Ints, Records
 from basepoint_service.solvers.stations.bound import shape_segments
 from basepoint_service.solvers.subproblem.span import Subproblems
-
-Mask = NDArray[np.bool_]
 
 NARROWEST_MW = 1e-9
 
@@ -30,7 +28,7 @@ class Ladder(NamedTuple):
     """A truth value for each unit."""
     offsets_mw: tuple[float, ...]
 
-    def holds(self, units: Ints) -> Mask:
+    def holds(self, units: Ints) -> Flags:
         return np.frombuffer(self.members, bool)[units]
 
     def reached(self, cells: Records, mw: float) -> Ints:
@@ -76,12 +74,12 @@ def ranges_of(cells: Records, starts: Ints) -> tuple[Floats, Floats]:
     return np.minimum.reduceat(cells["low"], starts), np.maximum.reduceat(cells["high"], starts)
 
 
-def has_corner(cells: Records) -> Mask:
-    found: Mask = cells["low_is_corner"] + cells["high_is_corner"] > 0
+def has_corner(cells: Records) -> Flags:
+    found: Flags = cells["low_is_corner"] + cells["high_is_corner"] > 0
     return found
 
 
-def split(cells: Records, chosen: Mask, mw: Floats | float) -> Records:
+def split(cells: Records, chosen: Flags, mw: Floats | float) -> Records:
     """Each chosen cell that has outputs both below `mw` and from there on becomes two."""
     is_cut = chosen & (cells["low"] < mw) & (mw <= cells["high"])
     parts, cut = cells.repeat(1 + is_cut), np.flatnonzero(is_cut)
@@ -91,7 +89,7 @@ def split(cells: Records, chosen: Mask, mw: Floats | float) -> Records:
     return parts
 
 
-def to_corners(cells: Records, chosen: Mask) -> Records:
+def to_corners(cells: Records, chosen: Flags) -> Records:
     """Of each chosen cell, only its corners are kept, as cells of no width."""
     copies = np.where(chosen, cells["low_is_corner"] + cells["high_is_corner"], 1)
     parts, ends = cells.repeat(copies), copies.cumsum()

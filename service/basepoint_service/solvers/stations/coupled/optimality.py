@@ -10,12 +10,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from basepoint_service.model.arrays import Flags
 from basepoint_service.solvers.curves import Floats, Records
 from basepoint_service.solvers.stations.coupled.balance import Balance
 from basepoint_service.solvers.stations.coupled.cells import (
     AT_LEAST,
     AT_MOST,
-    Mask,
     Region,
     has_corner,
     ranges_of,
@@ -72,7 +72,7 @@ class Conditions:
         return to_corners(cells, fails & is_wide) if (fails & is_wide).any() else cells
 
 
-def _away_from_corners(region: Region) -> Iterator[Mask]:
+def _away_from_corners(region: Region) -> Iterator[Flags]:
     """Sets of cells with no corner, each of which holds the output of some unit."""
     cells, may_be_corner = region.cells, has_corner(region.cells)
     for unit in np.flatnonzero(~np.logical_or.reduceat(may_be_corner, starts_of(cells)))[:2]:

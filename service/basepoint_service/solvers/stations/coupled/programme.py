@@ -62,7 +62,7 @@ def wholes_of(balance: Balance, free: Ints, centre_mw: Floats, radius_mw: Floats
 def programme_of(
     points: Points, count_limits: Floats, wholes: Wholes, cuts: Ints, price: float, gap: float
 ) -> tuple[ip.Programme, float, int]:
-    """Also about how far a unit's priced cost can vary, and which row is balance."""
+    """The programme, roughly how far a unit's priced cost can vary, and the row of balance."""
     owner, firsts, of_balance = points.owner, points.firsts, wholes.matrices[1]
     size, count, eased = len(firsts), len(owner), len(count_limits) + 2
     at_means, each = size + eased, np.arange(count)
