@@ -42,7 +42,8 @@ def curves_key(unit: Unit) -> object:
     if len(unit.fuels) > 1 or curve.is_heat_rate or curve.points_mw:
         return unit.fuels, emissions
     terms = curve.coefficients[1:], curve.valve, curve.exponential
-    return fuel.cost_factor, fuel.variable_cost_per_mwh, fuel.emissions_per_gj, terms, emissions
+    by_fuel = fuel.emissions_per_gj, fuel.true_heat
+    return fuel.cost_factor, fuel.variable_cost_per_mwh, terms, by_fuel, emissions
 
 
 def _similar_key(unit: Unit) -> object:
