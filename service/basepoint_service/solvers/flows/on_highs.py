@@ -45,7 +45,9 @@ def minimise(
             search.offer(np.array(start, np.float64))
     if root.last and bound < search.cutoff:
         by_kernels = _by_kernels(search, root.last, options, absolute_gap, lessened)
-        bound, nodes = max(bound, by_kernels.lower_bound or -math.inf), 1 + by_kernels.evaluations
+        if by_kernels.lower_bound is not None:
+            bound = max(bound, by_kernels.lower_bound)
+        nodes += by_kernels.evaluations
         if not by_kernels.timed_out:
             search.master.programme.close()
             return by_kernels._replace(lower_bound=bound)
