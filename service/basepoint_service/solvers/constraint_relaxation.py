@@ -9,8 +9,9 @@ import math
 from collections.abc import Sequence
 
 from basepoint_service.model.checker import check
-from basepoint_service.model.constraint import Constraint
+from basepoint_service.model.constraint import Constraint, Overloads
 from basepoint_service.model.filling import filled_in_range
+from basepoint_service.model.intervals import ROUNDING_MW
 from basepoint_service.model.network.flows import Kind
 from basepoint_service.model.problem import Problem
 from basepoint_service.solvers.exact import solve
@@ -52,6 +53,23 @@ def compare(problem: Problem, one_mw: Sequence[float], other_mw: Sequence[float]
     return 0
 
 
+def with_tiny_overloads(held: Problem, outputs_mw: list[float], answer: Answer) -> Problem | None:
+    """The problem to try again, if a search from these outputs was stopped by a tiny overload.
+
+    An overload within the tolerance counts as none, so relaxation leaves its limit as it is. If it
+    cannot be avoided, later searches find nothing, or only their start, until it is allowed.
+    """
+    if answer.timed_out or answer.outputs_mw not in (None, outputs_mw):
+        return None
+    limits = {}
+    for each in held.constraints:
+        if isinstance(each.terms, Overloads):
+            total_mw = held.power_flow(outputs_mw).overload_mw(each.terms.kind, 0.0)
+            if total_mw > each.limit + ROUNDING_MW:
+                limits[each.key] = total_mw
+    return held.with_limits(limits) if limits else None
+
+
 class _Stages:
     def __init__(self, problem: Problem, options: Options) -> None:
         self._problem, self._options, self._rough_mw = problem, options, filled_in_range(problem)
@@ -63,6 +81,8 @@ class _Stages:
         """`held` has the constraints that are settled, at limits that `outputs_mw` meet."""
         if not pending:
             answer = solve(held, self._options, [outputs_mw])
+            if eased := with_tiny_overloads(held, outputs_mw, answer):
+                answer = solve(eased, self._options, [outputs_mw])
             self.nodes += answer.evaluations
             return answer._replace(outputs_mw=answer.outputs_mw or outputs_mw)
         this, later = pending[0], pending[1:]
@@ -83,18 +103,22 @@ class _Stages:
 
     def _least(self, held: Problem, this: Constraint, outputs_mw: list[float]) -> list[float]:
         """Minimise one violation, in at most half of the time that is left."""
-        answer = minimise(
-            held.with_limits({this.key: this.limit}),
-            self._options.share(0.5),
-            [outputs_mw, self._rough_mw],
-            _CLOSE_ENOUGH * this.tolerance,
-            lessened=this,
-        )
+        options, starts = self._options.share(0.5), [outputs_mw, self._rough_mw]
+
+        def least_within(problem: Problem) -> Answer:
+            problem = problem.with_limits({this.key: this.limit})
+            return minimise(problem, options, starts, _CLOSE_ENOUGH * this.tolerance, this)
+
+        answer = least_within(held)
+        is_broken = answer.lower_bound is not None and answer.lower_bound > 0
+        if is_broken and (eased := with_tiny_overloads(held, outputs_mw, answer)):
+            answer = least_within(eased)
         self.timed_out |= answer.timed_out
         self.nodes += answer.evaluations
         found_mw = answer.outputs_mw or outputs_mw
         excess = this.excess(this.terms.total(held, found_mw))
-        floor = 0.0 if answer.lower_bound is None else answer.lower_bound
+        bound = answer.lower_bound
+        floor = 0.0 if bound is None or bound == math.inf else bound
         self.is_least &= excess - max(floor, 0.0) <= this.tolerance + _SAME * excess
         return onto_cheaper_fuels(held, found_mw) or found_mw
 

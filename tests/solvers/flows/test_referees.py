@@ -23,7 +23,7 @@ from basepoint_service.solvers.flows.shift_factors import ShiftFactors
 from benchmarks.fleets import demand_at, valve_fleet
 from benchmarks.peers import angles, scip
 from tests.control.grids import triangle
-from tests.control.plants import message, outputs
+from tests.control.plants import message, outputs, unit
 from tests.support import grids
 
 pytestmark = pytest.mark.usefixtures("kernels")
@@ -101,7 +101,7 @@ def test_nonconvex_plants_agree_with_scip(way, seed):
     labels = dict(zip((x.id for x in plant.network.buses), grids.islands_of(plant), strict=True))
     for label in set(labels.values()):
         mw = sum(x.load_mw + x.fixed_load_mw for x in plant.network.buses if labels[x.id] == label)
-        rows.append(([labels[unit.bus] == label for unit in plant.units], mw, mw))
+        rows.append(([labels[each.bus] == label for each in plant.units], mw, mw))
     call = Call(decode_plant(plant), PlantState(), 0)
     problem = replace(formulate(DispatchRequest(demand_mw=demand_mw), call).problem, flows=None)
     peer = scip.solve(problem, 1e-8, 60, 1e-8, rows)
@@ -188,3 +188,17 @@ def test_prices_lie_between_the_finite_differences(way, seed):
             for mw in (-step_mw, step_mw)
         )
         assert down - 1e-2 <= -total <= up + 1e-2
+
+
+@pytest.mark.parametrize("reserve_mw", [0, 500])
+@pytest.mark.parametrize("over_mw", [2e-7, 7e-7])
+def test_an_overload_within_the_tolerance_still_gets_the_cheapest_dispatch(
+    way, over_mw, reserve_mw
+):
+    """XZ carries at least 50 MW, which it does if the units at Y give everything."""
+    at_y = [unit(name, price, limits=(0, 200), bus="Y") for name, price in (("B", 30), ("C", 20))]
+    plant = message(triangle(unit("A", 10, limits=(0, 200)), *at_y, limit_mw=50 - over_mw))
+    solution = solved(plant, 150, spinning_reserve_mw=reserve_mw)
+    assert outputs(solution) == approx([0, 0, 150], abs=1e-5)
+    assert [each.constraint for each in solution.violations] == ["reserve"] * bool(reserve_mw)
+    assert solution.HasField("lower_bound") and solution.lower_bound == approx(3000)

@@ -165,3 +165,13 @@ def test_random_problems_with_every_feature_end_in_few_solves_with_true_bounds(m
                 assert rival.objective >= point.lower_bound - 1e-9 * abs(point.cost), seed
         fronts += len(points) > 1
     assert fronts > 20
+
+
+def test_an_overload_within_the_tolerance_does_not_shrink_the_front_to_one_point():
+    """U1 is held at its minimum, which just passes the limit."""
+    plant = load_plant("coal4")
+    limit = {"id": "line", "unit_factors": {"U1": 1}, "max_mw": plant.units[0].min_mw - 7e-7}
+    request = ParetoFrontRequest(demand_mw=1000, max_points=4, flow_limits=[limit])
+    front = LocalBackend(plant).pareto_front(request)
+    assert_sound(front, 1000)
+    assert len(front.points) == 4

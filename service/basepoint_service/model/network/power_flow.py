@@ -56,9 +56,10 @@ class PowerFlow:
             return self._after_outages
         return self._intact.pick(self._kind_of[self._intact.monitored] == kind)
 
-    def overload_mw(self, kind: Kind) -> float:
+    def overload_mw(self, kind: Kind, tolerance_mw: float = TOLERANCE_MW) -> float:
+        """The sum of the overloads that are beyond the tolerance."""
         excess_mw = self.loadings(kind).excess_mw
-        return float(excess_mw[excess_mw > TOLERANCE_MW].sum())
+        return float(excess_mw[excess_mw > tolerance_mw].sum())
 
     @cached_property
     def _intact(self) -> Loadings:

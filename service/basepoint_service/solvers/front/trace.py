@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from basepoint_service.model.problem import Objective, Problem, Quantity
 from basepoint_service.solvers import exact
+from basepoint_service.solvers.constraint_relaxation import with_tiny_overloads
 from basepoint_service.solvers.front.archive import Archive, Point, checked_point, covers
 from basepoint_service.solvers.front.spacing import Probe, Scale, plan, thinned
 from basepoint_service.solvers.interface import Answer, Options
@@ -106,9 +107,11 @@ class _Tracer:
         points = self.archive.points
         objective = Objective(Quantity.EMISSION, {self.pollutant: 1.0})
         options = self._options(share_s, end_gap(self.options))
-        least = exact.solve(
-            replace(self.problem, objective=objective), options, [points[0].outputs_mw]
-        )
+        starts = [points[0].outputs_mw]
+        least = exact.solve(replace(self.problem, objective=objective), options, starts)
+        if eased := with_tiny_overloads(self.problem, starts[0], least):
+            self.problem = eased
+            least = exact.solve(replace(eased, objective=objective), options, starts)
         if point := self._checked(least.outputs_mw):
             self.archive.add(point)
         self._solve(points[0].emission, self.options.relative_gap, self._end_share_s())
