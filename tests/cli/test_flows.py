@@ -130,9 +130,9 @@ def test_simulate_adds_up_every_overload(run):
     assert figures(ran, "overload_mwh") == [overload_mw] * len(table(ran))
 
 
-def test_compare_refuses_a_method_that_cannot_hold_a_network(run):
-    assert "de cannot honour a network" in run("compare grid6 --solver de").err
-    assert "9,500.000" in run("compare grid6 --solver exact").out
+def test_compare_takes_a_networks_load_and_limits(run):
+    (row,) = table(run("compare grid6 --solver de --parameter repair=1 --seeds 1 --csv"))
+    assert [float(row[name]) for name in ("reference", "best")] == pytest.approx([9500, 9500])
 
 
 def test_check_describes_a_network_and_warns_of_slips(run):

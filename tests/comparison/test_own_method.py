@@ -82,6 +82,20 @@ def test_a_returned_dispatch_counts_only_if_the_checker_passes_it():
     assert "capacity" in str(warned[1].message)
 
 
+def test_rounding_on_an_offline_unit_is_no_fault():
+    offline = [{"id": "U4", "mode": "UNIT_MODE_OFFLINE"}]
+    found = compare("coal4", 900, [lambda search: [300, 300, 300, 1e-12]], seeds=1, units=offline)
+    assert [row["mw"] for row in found.setpoints] == [300, 300, 300, 0]
+
+
+def test_storage_needs_its_level_and_is_then_dispatched():
+    with pytest.raises(InvalidArgumentError, match="stored_mwh"):
+        compare("hybrid", 300, [climb])
+    units = [{"id": "battery", "stored_mwh": 190}]
+    found = compare("hybrid", 300, [climb], seeds=1, evaluations=500, units=units)
+    assert found.setpoints[4]["mw"] == pytest.approx(-10 / 0.94)
+
+
 def test_a_method_may_call_the_solvers_itself():
     def borrowed(search):
         solution = Local().dispatch(search.plant, search.demand_mw).solution

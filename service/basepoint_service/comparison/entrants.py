@@ -74,7 +74,7 @@ def entrants_of(
             solver.settings(own, len(study.problem.ranges))
         except ParameterError as error:
             raise invalid(str(error)) from None
-        refuse_unhonoured(study.problem, solver.name, solver.features)
+        refuse_unhonoured(study.problem_for(solver), solver.name, solver.features)
     return entrants
 
 

@@ -21,6 +21,7 @@ from basepoint_service.comparison.study import invalid
 from basepoint_service.model.checker import check
 from basepoint_service.model.constraint import Feature
 from basepoint_service.model.problem import Problem
+from basepoint_service.model.tolerances import TOLERANCE_MW
 from basepoint_service.solvers.evolutionary.evaluation import new_evaluator, repair_only
 from basepoint_service.solvers.evolutionary.method import BUDGET, small_problem
 from basepoint_service.solvers.evolutionary.space import space_of
@@ -85,7 +86,12 @@ def _parameters(function: Callable[..., Any], name: str) -> list[Parameter]:
 def _take(returned: Any, problem: Problem, record: Record, budget: int | None, name: str) -> None:
     """A dispatch that the method returns is one more candidate, which is judged as it stands."""
     outputs_mw = returned.outputs_mw if isinstance(returned, Candidate) else returned
-    candidate = scored(problem, as_outputs(outputs_mw, problem))
+    outputs_mw = as_outputs(outputs_mw, problem)
+    for i, operating in enumerate(problem.ranges):
+        # The checker allows an offline unit no rounding at all.
+        if not operating.is_running and abs(outputs_mw[i]) <= TOLERANCE_MW:
+            outputs_mw[i] = 0.0
+    candidate = scored(problem, outputs_mw)
     if candidate.violation:
         violations = check(problem, candidate.outputs_mw.tolist()).violations
         broken = ", ".join(sorted({each.constraint for each in violations})) or "a unit's range"

@@ -12,14 +12,18 @@ from basepoint.v1.dispatch_pb2 import DispatchRequest
 from basepoint.v1.plant_pb2 import Plant
 from basepoint.v1.registry_pb2 import PlantState
 from basepoint.v1.solver_pb2 import SolverOptions
+from basepoint_service.comparison.network import with_network_as_rows
 from basepoint_service.control.call import Call
 from basepoint_service.control.decoding.options import decode_options
 from basepoint_service.control.decoding.plant import decode_plant
+from basepoint_service.control.formulation.levels import require_levels
 from basepoint_service.control.formulation.period import formulate
 from basepoint_service.control.planning.horizon import with_next_demand
 from basepoint_service.control.refusal import Code, Refusal
 from basepoint_service.control.solving.outcome import vet
 from basepoint_service.model.arrays import Floats
+from basepoint_service.model.constraint import Feature
+from basepoint_service.model.problem import Problem
 from basepoint_service.solvers import registry
 from basepoint_service.solvers.solver import Solver, Step
 
@@ -68,7 +72,16 @@ class Study:
             raise invalid("steady is for a control loop: leave it out of a comparison")
         self._call = Call(decode_plant(plant), PlantState(), time.time_ns())
         self.problem = with_next_demand(formulate(request, self._call).problem, request)
+        require_levels(self.problem, self.problem.stored_mwh)
         self.relative_gap = decode_options(self._limits, self._call)[1].relative_gap
+        self._as_rows: Problem | None = None
+
+    def problem_for(self, solver: Solver) -> Problem:
+        """What the solver is given. Its answer is still checked against `problem`."""
+        if Feature.NETWORK in solver.features or not (flows := self.problem.flows) or not flows.grid:
+            return self.problem
+        self._as_rows = self._as_rows or with_network_as_rows(self.problem, solver.name)
+        return self._as_rows
 
     def run(self, solver: Solver, seed: int, parameters: Mapping[str, float]) -> Run:
         return self._run(solver, seed, parameters, self._limits)
@@ -93,13 +106,14 @@ class Study:
     def _run(
         self, solver: Solver, seed: int, parameters: Mapping[str, float], limits: SolverOptions
     ) -> Run:
+        problem = self.problem_for(solver)
         _, options = decode_options(limits, self._call, TIME_LIMIT_S)
         options = replace(options, seed=seed, parameters=parameters)
         started = time.perf_counter()
         if solver.trace:
-            answer, steps = solver.trace(self.problem, options)
+            answer, steps = solver.trace(problem, options)
         else:
-            answer, steps = solver.solve(self.problem, options), []
+            answer, steps = solver.solve(problem, options), []
         seconds = time.perf_counter() - started
         objective, outputs_mw, bound = None, None, answer.lower_bound
         if answer.outputs_mw is not None:
