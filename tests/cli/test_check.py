@@ -82,3 +82,12 @@ def test_an_invalid_plant_is_one_line(run):
     outcome = run("check", "plant.json")
     assert outcome.status == 1
     assert outcome.err.startswith("error: plant.json: plant.units[2].min_mw of unit 'U3'")
+
+
+def test_an_added_table_takes_the_order_of_coefficients(run):
+    for name in ("A", "B"):
+        Path(f"{name}.csv").write_text(f"Unit,Pmin,Pmax,a,b,c\n{name},10,100,0.01,20,300\n")
+    ran = run("import A.csv --add B.csv --coefficient-order constant-last -o plant.yaml")
+    assert ran.status == 0, ran.err
+    curves = [unit.fuels[0].cost_per_hour for unit in load_plant("plant.yaml").units]
+    assert [curve.constant for curve in curves] == [300, 300]

@@ -1,4 +1,4 @@
-"""`import --add`: the units of a further file, as programs keep their storage in one of its own."""
+"""`import --add`: the units of a further file, such as one that holds only storage."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,12 +12,14 @@ from basepoint_service.cli.errors import CommandError
 from basepoint_service.cli.options.tables import is_plant_file
 
 
-def add_units(plant: Plant, path: Path, dialect: Dialect, choices: Choices) -> None:
+def add_units(
+    plant: Plant, path: Path, dialect: Dialect, constant_first: bool | None, choices: Choices
+) -> None:
     """Options that name a column or a row are for the first table only."""
     if is_plant_file(path):
         more = load_plant(path)
     else:
-        more = read_units(path, dialect, {}, None, replace(choices, skip_rows=None)).plant
+        more = read_units(path, dialect, {}, constant_first, replace(choices, skip_rows=None)).plant
     if more.HasField("losses") or more.HasField("network") or more.flow_limits:
         raise CommandError(f"{path}: --add takes only units, and this has losses or flows too")
     if repeated := {unit.id for unit in plant.units} & {unit.id for unit in more.units}:

@@ -134,7 +134,7 @@ def import_plant(
         source = grid.read(source, table.dialect(), base_mva or 100.0) if network else source
     plant, own_units = source.plant, len(source.plant.units)
     for path in add or ():
-        add_units(plant, path, replace(table.dialect(), sheet=None), choices)
+        add_units(plant, path, replace(table.dialect(), sheet=None), constant_first, choices)
     if network:
         grid.add_security(plant.network)
     _price_fuels(plant, prices)
@@ -147,8 +147,8 @@ def import_plant(
         model = decode_plant(plant)
     except Refusal as refusal:
         if refusal.field.startswith("plant.losses"):
-            mend = "" if base_mva else ". With --base-mva, import does that for you"
-            raise CommandError(f"{losses_file}: {refusal}{mend}") from None
+            remedy = "" if base_mva else ". With --base-mva, import does that for you"
+            raise CommandError(f"{losses_file}: {refusal}{remedy}") from None
         is_added = any(unit.id == refusal.unit_id for unit in plant.units[own_units:])
         place = "--add" if is_added else source.place(refusal.field)
         raise CommandError(f"{place}: {refusal}") from None
