@@ -1,6 +1,7 @@
-"""`basepoint check` passes sound plants in silence, and names each likely slip."""
+"""`basepoint check` passes sound plants in silence, and names each likely mistake."""
 
 import json
+from pathlib import Path
 
 import pytest
 from google.protobuf import json_format
@@ -41,7 +42,7 @@ def test_the_examples_are_sound(run, name):
         ({"emissions": [{"pollutant": "NOx", "curve": {"linear": 1}, "limit": 234}]}, "leave 10%"),
     ],
 )
-def test_a_slip_in_a_unit(run, change, warning):
+def test_a_mistake_in_a_unit(run, change, warning):
     plant = load_plant("coal4")
     json_format.ParseDict(change, plant.units[1])
     save_plant(plant, "plant.json")
@@ -51,7 +52,7 @@ def test_a_slip_in_a_unit(run, change, warning):
     assert run("check", "plant.json", "--strict").status == bool(warning)
 
 
-def test_slips_in_the_whole_plant(run):
+def test_mistakes_in_the_whole_plant(run):
     plant = load_plant("sulphur3")
     plant.pollutants[0].cap = 1
     for row in ([1e-3, 1e-4, 0], [1e-3, 1e-3, 0], [0, 0, 4e-3]):
@@ -63,7 +64,7 @@ def test_slips_in_the_whole_plant(run):
         assert warning in outcome.out
 
 
-def test_slips_in_commitment_and_storage(run):
+def test_mistakes_in_commitment_and_storage(run):
     plant = load_plant("hybrid")
     coal, battery = plant.units[0].commitment, plant.units[4]
     coal.min_up_time.seconds, coal.min_down_time.seconds = 8, 480 * 3600

@@ -79,6 +79,11 @@ def test_a_failed_run_is_counted_and_does_not_fall_back(compare, tmp_path):
     assert "No run traced a feasible dispatch" in words_in(tmp_path / "c.svg")
 
 
+def test_an_optimum_that_is_proven_loosely_says_so(compare):
+    printed = compare("valve3 --demand 500 --solver random --seeds 1 --gap 0.05")
+    assert "to within a gap of 0.05" in printed.out
+
+
 def test_runs_that_are_cut_short_are_reported(compare):
     printed = compare("coal4 --demand 1200 --solver pso --seeds 2 --time-limit 0.001ms")
     assert "pso: the time limit cut 2 of 2 runs short" in printed.err

@@ -80,7 +80,7 @@ def test_each_option_reaches_the_dispatch(run, options, outputs_mw):
         ("--json --csv-table buses", "not both"),
     ],
 )
-def test_a_slip_is_named(run, options, message):
+def test_a_mistake_is_named(run, options, message):
     Path("call.yaml").write_text("dry_run: true")
     ran = run(f"dispatch grid6 {options}")
     assert ran.status in (1, 2)
@@ -135,7 +135,7 @@ def test_compare_takes_a_networks_load_and_limits(run):
     assert [float(row[name]) for name in ("reference", "best")] == pytest.approx([9500, 9500])
 
 
-def test_check_describes_a_network_and_warns_of_slips(run):
+def test_check_describes_a_network_and_warns_of_mistakes(run):
     assert "6 buses and 7 branches with 450 MW of load, secured against 1" in run("check grid6").out
     plant = load_plant("grid6")
     plant.network.buses[4].load_mw = 340_000
@@ -144,8 +144,13 @@ def test_check_describes_a_network_and_warns_of_slips(run):
         branch.reactance_pu *= 100
     save_plant(plant, "plant.json")
     said = run("check plant.json").out
-    for slip in ("loads are in MW", "ohms or per cent", "normal one on Ridge-North", "to bus City"):
-        assert slip in said
+    for mistake in (
+        "loads are in MW",
+        "ohms or per cent",
+        "normal one on Ridge-North",
+        "to bus City",
+    ):
+        assert mistake in said
 
 
 def test_a_fit_keeps_the_network(run):

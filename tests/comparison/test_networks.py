@@ -47,7 +47,9 @@ def test_the_rows_are_broken_by_as_much_as_the_checker_finds(fields):
 
 def test_islands_and_too_many_limits_are_refused(monkeypatch):
     apart = {"branches": [{"id": "City-Port", "out_of_service": True}]}
-    with pytest.raises(InvalidArgumentError, match="de cannot take this network, which has islands"):
+    with pytest.raises(
+        InvalidArgumentError, match="de cannot take this network, which has islands"
+    ):
         compare("grid6", 450, ["de"], network=apart)
     monkeypatch.setattr(network, "MOST_FACTORS", 100)
     with pytest.raises(InvalidArgumentError, match="has 28 limits: with these units it takes 25"):

@@ -55,21 +55,21 @@ class RemoteBackend:
         return self._client.get_plant(source).plant if isinstance(source, str) else source
 
     def dispatch(self, request: DispatchRequest, store: bool = False) -> DispatchResponse:
-        request = self._aimed(request)
+        request = self._with_plant(request)
         request.dry_run |= bool(request.plant_id) and not store
         return self._client.dispatch(request)
 
     def pareto_front(self, request: ParetoFrontRequest) -> ParetoFrontResponse:
-        return self._client.pareto_front(self._aimed(request))
+        return self._client.pareto_front(self._with_plant(request))
 
     def schedule(self, request: ScheduleRequest) -> ScheduleResponse:
-        return self._client.schedule(self._aimed(request))
+        return self._client.schedule(self._with_plant(request))
 
-    def _aimed(self, request: Request) -> Request:
+    def _with_plant(self, request: Request) -> Request:
         source, kind = self._source, type(request)
-        aimed = kind(plant_id=source) if isinstance(source, str) else kind(plant=source)
-        aimed.MergeFrom(request)
-        return aimed
+        addressed = kind(plant_id=source) if isinstance(source, str) else kind(plant=source)
+        addressed.MergeFrom(request)
+        return addressed
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Target:
         typer.Argument(
             metavar="PLANT",
             help="A plant file, a table, a .m case, or an example such as coal4. With --server, "
-            "any name that is not spelt as a file's is the id of a stored plant.",
+            "it is the id of a stored plant, unless it has a / or ends in .json or .yaml.",
         ),
     ]
     connection: Connection

@@ -78,7 +78,11 @@ class Study:
 
     def problem_for(self, solver: Solver) -> Problem:
         """What the solver is given. Its answer is still checked against `problem`."""
-        if Feature.NETWORK in solver.features or not (flows := self.problem.flows) or not flows.grid:
+        if (
+            Feature.NETWORK in solver.features
+            or not (flows := self.problem.flows)
+            or not flows.grid
+        ):
             return self.problem
         self._as_rows = self._as_rows or with_network_as_rows(self.problem, solver.name)
         return self._as_rows

@@ -1,4 +1,4 @@
-"""`basepoint check`: validates a plant, and warns of figures that are likely to be slips."""
+"""`basepoint check`: validates a plant, and warns of figures that are likely to be mistakes."""
 
 from itertools import islice
 from typing import Annotated
@@ -7,8 +7,8 @@ import typer
 
 from basepoint.text import printable
 from basepoint.v1 import plant_pb2
+from basepoint_service.cli.commands.check_mistakes import find_mistakes
 from basepoint_service.cli.commands.check_network import describe_flows
-from basepoint_service.cli.commands.check_slips import find_slips
 from basepoint_service.cli.errors import CommandError
 from basepoint_service.cli.plants import read_plant
 from basepoint_service.cli.reports.output import JsonFlag, note, print_json
@@ -26,14 +26,14 @@ def check(
 ) -> None:
     """Validate a plant, and warn of likely mistakes."""
     message, model = load_valid_plant(plant)
-    slips = list(find_slips(message, model))
+    mistakes = list(find_mistakes(message, model))
     if json:
-        print_json({"warnings": [slip._asdict() for slip in slips]})
+        print_json({"warnings": [mistake._asdict() for mistake in mistakes]})
     else:
-        for slip in slips:
-            print(printable(f"warning: {slip}"))
+        for mistake in mistakes:
+            print(printable(f"warning: {mistake}"))
         print(printable(f"{plant} is valid: {describe(message)}."))
-    if strict and slips:
+    if strict and mistakes:
         raise typer.Exit(1)
 
 
@@ -61,10 +61,10 @@ def describe(plant: plant_pb2.Plant) -> str:
     return units + losses + describe_flows(plant)
 
 
-def warn_of_slips(message: plant_pb2.Plant, plant: Plant) -> None:
+def warn_of_mistakes(message: plant_pb2.Plant, plant: Plant) -> None:
     """The first few, for a command that has just made the plant."""
-    slips = find_slips(message, plant)
-    for slip in islice(slips, _MOST_WARNINGS):
-        note(f"warning: {slip}")
-    if more := sum(1 for _ in slips):
+    mistakes = find_mistakes(message, plant)
+    for mistake in islice(mistakes, _MOST_WARNINGS):
+        note(f"warning: {mistake}")
+    if more := sum(1 for _ in mistakes):
         note(f"warning: there are {more:,} more. `basepoint check` lists them all.")

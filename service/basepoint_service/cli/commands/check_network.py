@@ -1,4 +1,4 @@
-"""A plant's network in a few words, and the figures in it that are likely to be slips."""
+"""A plant's network in a few words, and the figures in it that are likely to be mistakes."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ def describe_flows(plant: Plant) -> str:
     return text + f", with {limits}" * bool(plant.flow_limits)
 
 
-def network_slips(plant: Plant) -> Iterator[str]:
+def network_mistakes(plant: Plant) -> Iterator[str]:
     if not plant.HasField("network"):
         return
     network, load_mw = plant.network, total_load_mw(plant.network)

@@ -1,4 +1,4 @@
-"""Likely slips in a unit's commitment, and in its storage."""
+"""Likely mistakes in a unit's commitment, and in its storage."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -10,7 +10,7 @@ _USUAL_HOURS_OF_STORAGE = (0.05, 5_000)
 _LEAST_ROUND_TRIP = 0.25
 
 
-def commitment_slips(unit: Unit) -> Iterator[str]:
+def commitment_mistakes(unit: Unit) -> Iterator[str]:
     if not (rule := unit.commitment):
         return
     for way, seconds in (("up", rule.min_up_time_s), ("down", rule.min_down_time_s)):
@@ -22,7 +22,7 @@ def commitment_slips(unit: Unit) -> Iterator[str]:
         yield "a start costs less after a longer time off. Are hot and cold swapped?"
 
 
-def storage_slips(unit: Unit) -> Iterator[str]:
+def storage_mistakes(unit: Unit) -> Iterator[str]:
     if not (store := unit.storage):
         return
     size_mw, usable_mwh = max(unit.max_mw, -unit.min_mw), store.max_mwh - store.min_mwh

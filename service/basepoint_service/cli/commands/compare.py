@@ -9,11 +9,6 @@ import typer
 
 from basepoint.v1.dispatch_pb2 import DispatchRequest
 from basepoint_service.cli.backend import PlantArgument
-from basepoint_service.cli.commands.compare_report import (
-    check_export_folder,
-    export_tables,
-    print_comparison,
-)
 from basepoint_service.cli.options.flows import Demand
 from basepoint_service.cli.options.request import Conditions, ObjectiveOptions, SolveLimits
 from basepoint_service.cli.options.values import (
@@ -24,6 +19,11 @@ from basepoint_service.cli.options.values import (
     unsigned,
 )
 from basepoint_service.cli.plants import read_plant
+from basepoint_service.cli.reports.comparison import (
+    check_export_folder,
+    export_tables,
+    print_comparison,
+)
 from basepoint_service.cli.reports.compiling import compile_notice
 from basepoint_service.cli.reports.output import Format, PlotFile, note
 from basepoint_service.cli.reports.progress import progress
@@ -88,7 +88,9 @@ def compare(
     output: Format,
     forecast: Annotated[
         float | None,
-        typer.Option(parser=number, metavar="MW", help="The next demand, which lambda-ga reads."),
+        typer.Option(
+            parser=number, metavar="MW", help="The next demand, for lambda-ga's zone rule."
+        ),
     ] = None,
     significance: Annotated[
         bool, _output("--significance", help="Also test each pair of solvers for a difference.")
@@ -98,7 +100,7 @@ def compare(
         _output(
             metavar="FOLDER",
             callback=check_export_folder,
-            help="Write each seed's result, setpoints and trace there, as CSV.",
+            help="Write the results, setpoints and traces there, as CSV.",
         ),
     ] = None,
     plot: PlotFile = None,

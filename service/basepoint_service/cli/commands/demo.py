@@ -49,7 +49,7 @@ class _Step(NamedTuple):
     round_trip_ms: float
 
     @property
-    def on_their_ramps(self) -> list[str]:
+    def ramp_limited(self) -> list[str]:
         setpoints = self.response.solution.setpoints
         return [setpoint.unit_id for setpoint in setpoints if HOLD_RAMP in setpoint.held_by]
 
@@ -76,10 +76,10 @@ def demo(
         print(f"Each ramps at most 20 MW in {_STEP_MIN} minutes. Dispatching a day of demands.")
         steps = list(_replay(client))
     print("\nEvery hour, and every interval in which a ramp binds:\n")
-    _print_steps([step for step in steps if step.start.minute == 0 or step.on_their_ramps])
+    _print_steps([step for step in steps if step.start.minute == 0 or step.ramp_limited])
     print()
     print_facts([*_service_facts(steps), *_fuel_facts(steps)])
-    print(f"\nThe server has stopped. Next, try: basepoint front {_PLANT} --demand 1200")
+    print(f"\nThe server has stopped. Next, try: {_command()} front {_PLANT} --demand 1200")
     print("For the operator's page, with simulated plants that keep running, run:")
     print(f"    {_command()} demo --live")
     print(f"Then open http://{_PAGE_ADDRESS}/")
@@ -127,7 +127,7 @@ def _print_steps(steps: list[_Step]) -> None:
         Column("Cost\nper h", ",.0f"),
         Column("Proven\ngap", ".0e"),
         Column("Call\nms", ".1f"),
-        Column("On its ramp"),
+        Column("Ramp-limited"),
     ]
 
     def row(step: _Step) -> list[Cell]:
@@ -139,7 +139,7 @@ def _print_steps(steps: list[_Step]) -> None:
             solution.cost_per_hour,
             optional(solution, "relative_gap"),
             step.round_trip_ms,
-            " ".join(step.on_their_ramps),
+            " ".join(step.ramp_limited),
         ]
 
     print_table(columns, map(row, steps))
@@ -153,7 +153,7 @@ def _service_facts(steps: list[_Step]) -> Iterator[tuple[str, str]]:
     yield "Dispatches", f"{steps[-1].response.revision}, each stored before its reply"
     yield "Proven optimal", f"{len(proven)}, with a largest gap of {max(proven, default=0):.0e}"
     yield "Violations", str(sum(len(solution.violations) for solution in solutions))
-    yield "Ramps bind in", f"{sum(bool(step.on_their_ramps) for step in steps)} intervals"
+    yield "Ramps bind in", f"{sum(bool(step.ramp_limited) for step in steps)} intervals"
     slowest_ms = quantiles(trips_ms, n=100)[-1]
     yield "Latency", f"median {median(trips_ms):.1f} ms, 99th percentile {slowest_ms:.1f} ms"
     yield "Of which solving", f"median {solve_ms:.2f} ms"

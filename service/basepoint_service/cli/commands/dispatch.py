@@ -69,8 +69,8 @@ def dispatch(
         float | None,
         steady_option(
             parser=seconds,
-            metavar="TIME",
-            help="The control cycle, for next_mw. Implies --steady.",
+            metavar="DURATION",
+            help="Also give the outputs for one control cycle from now. Implies --steady.",
         ),
     ] = None,
     forecast: Annotated[
@@ -79,7 +79,7 @@ def dispatch(
     ] = None,
     plot: PlotFile = None,
     plot_curves: Annotated[
-        Path | None, picture_option("--plot-curves", "Draw the units' curves, whatever the plant.")
+        Path | None, picture_option("--plot-curves", "Draw the units' curves, even on a network.")
     ] = None,
 ) -> None:
     """Share a demand among a plant's units.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from basepoint.text import printable
-from basepoint_service.cli.commands.check import load_valid_plant, validated, warn_of_slips
+from basepoint_service.cli.commands.check import load_valid_plant, validated, warn_of_mistakes
 from basepoint_service.cli.options.tables import (
     CalorificValueOption,
     ForceFlag,
@@ -44,11 +44,13 @@ def fit(
     degree: Annotated[
         int | None,
         typer.Option(
-            min=0, max=MAX_DEGREE - 1, help="Of heat curves. 2 if unset, or 1 for incremental."
+            min=0,
+            max=MAX_DEGREE - 1,
+            help="The degree of heat curves. 2 if unset, or 1 for incremental heat rates.",
         ),
     ] = None,
     emission_degree: Annotated[
-        int, typer.Option(min=0, max=MAX_DEGREE, help="Of emission curves.")
+        int, typer.Option(min=0, max=MAX_DEGREE, help="The degree of emission curves.")
     ] = 2,
     price_per_gj: Annotated[
         float | None, typer.Option(parser=number, metavar="PRICE", help="The fuel's price.")
@@ -76,7 +78,7 @@ def fit(
         fitted.id = fitted.id or output.stem
         model = validated(fitted, "the fitted plant")
         write_plant(fitted, output, force)
-        warn_of_slips(fitted, model)
+        warn_of_mistakes(fitted, model)
     if plot:
         from basepoint.plots.fit import plot_fits
         from basepoint_service.cli.commands.fit_old_curves import old_curve

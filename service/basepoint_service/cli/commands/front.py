@@ -47,7 +47,8 @@ def front(
     output: FlowsFormat,
     target: Target,
     pollutant: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Needed where the plant has several.")
+        str | None,
+        typer.Option(metavar="NAME", help="The pollutant to cut, if the plant has several."),
     ] = None,
     points: Annotated[
         int | None,

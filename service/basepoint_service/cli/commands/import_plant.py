@@ -13,7 +13,7 @@ from basepoint.importers.errors import quoted, suggestion
 from basepoint.importers.writing import write_message
 from basepoint.text import printable
 from basepoint.v1.plant_pb2 import Plant
-from basepoint_service.cli.commands.check import describe, warn_of_slips
+from basepoint_service.cli.commands.check import describe, warn_of_mistakes
 from basepoint_service.cli.errors import CommandError
 from basepoint_service.cli.options.network_import import NetworkImport
 from basepoint_service.cli.options.tables import (
@@ -56,7 +56,8 @@ def import_plant(
     skip_rows: Annotated[
         str | None,
         typer.Option(
-            metavar="ROWS", help="Rows to skip, as 4,7 or none. Turns off finding totals by sums."
+            metavar="ROWS",
+            help="Rows to skip, as 4,7 or none. If unset, a row that sums the others is skipped.",
         ),
     ] = None,
     calorific_value: CalorificValueOption = None,
@@ -67,7 +68,7 @@ def import_plant(
     storage_hours: Annotated[
         float | None,
         typer.Option(
-            parser=number, metavar="HOURS", help="For storage whose energy no column gives."
+            parser=number, metavar="HOURS", help="Hours of storage, if no column gives it."
         ),
     ] = None,
     add: Annotated[
@@ -77,7 +78,8 @@ def import_plant(
     negative_outputs: Annotated[
         bool,
         typer.Option(
-            "--negative-outputs", help="Keep a case's negative limits, and shift no unit."
+            "--negative-outputs",
+            help="Keep a case's negative limits. If unset, such units are shifted up to 0 MW.",
         ),
     ] = False,
     b_matrix: Annotated[
@@ -86,14 +88,17 @@ def import_plant(
     ] = None,
     b_matrix_sheet: Annotated[
         str | None,
-        typer.Option(help="Its sheet, in the units' workbook if unset.", rich_help_panel=_LOSSES),
+        typer.Option(
+            help="Its sheet. With no --b-matrix, a sheet of the units' workbook.",
+            rich_help_panel=_LOSSES,
+        ),
     ] = None,
     base_mva: Annotated[
         float | None,
         typer.Option(
             parser=number,
             metavar="MVA",
-            help="Its base, if it is per unit. For a table of branches, 100 if unset.",
+            help="The base of a per-unit B matrix, or of --branches, for which it is 100 if unset.",
             rich_help_panel=_LOSSES,
         ),
     ] = None,
@@ -156,7 +161,7 @@ def import_plant(
     if isinstance(source, Day):
         check_output(demands, force)
     write_plant(plant, output, force)
-    warn_of_slips(plant, model)
+    warn_of_mistakes(plant, model)
     print(printable(f"Wrote {output}: {describe(plant)}. {plant.description}".strip()), end="\n\n")
     print_units(plant, model)
     if isinstance(source, Day):

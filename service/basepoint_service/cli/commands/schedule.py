@@ -13,9 +13,11 @@ from basepoint.v1 import condition_pb2
 from basepoint.v1.condition_pb2 import UnitCondition
 from basepoint.v1.schedule_pb2 import ScheduleRequest
 from basepoint_service.cli.backend import Target
+from basepoint_service.cli.options import flows
 from basepoint_service.cli.options.demands import DemandFile, settle_interval
 from basepoint_service.cli.options.planning import Planning
 from basepoint_service.cli.options.request import (
+    UNITS_PANEL,
     Conditions,
     ObjectiveOptions,
     SolveLimits,
@@ -32,7 +34,7 @@ from basepoint_service.cli.reports.schedule import (
     violations,
 )
 
-_option = partial(typer.Option, rich_help_panel="Conditions")
+_option = partial(typer.Option, rich_help_panel=UNITS_PANEL)
 _DURING = re.compile(r"(.+)@([0-9]{1,9})(?:-([0-9]{1,9}))?")
 
 
@@ -41,17 +43,20 @@ class PlannedWork:
     """Conditions of some periods only. Periods count from 0, and a range includes both ends."""
 
     outage: Annotated[
-        Repeated, _option(metavar="UNIT@FIRST-LAST", help="A unit that is off in these periods.")
+        Repeated,
+        _option(
+            metavar="UNIT@FIRST-LAST", help="A unit that is unavailable in these periods, from 0."
+        ),
     ] = None
     derate: Annotated[
-        Repeated, _option(metavar="UNIT=MW@FIRST-LAST", help="A maximum in these periods.")
+        Repeated, _option(metavar="UNIT=MW@FIRST-LAST", help="A derated maximum in these periods.")
     ] = None
     branch_outage: Annotated[
         Repeated,
         typer.Option(
             metavar="BRANCH@FIRST-LAST",
             help="A branch that is out of service in these periods.",
-            rich_help_panel="Flows",
+            rich_help_panel=flows.PANEL,
         ),
     ] = None
 
@@ -103,7 +108,7 @@ def schedule(
     seed: Annotated[
         int | None,
         typer.Option(
-            parser=unsigned, metavar="N", help="For the search.", rich_help_panel="Solver"
+            parser=unsigned, metavar="N", help="The random seed.", rich_help_panel="Solver"
         ),
     ] = None,
     plot: PlotFile = None,

@@ -41,7 +41,9 @@ def simulate(
     planning: Planning,
     look_ahead: Annotated[
         int,
-        typer.Option(parser=unsigned, metavar="N", help="Later periods that look-ahead sees."),
+        typer.Option(
+            parser=unsigned, metavar="N", help="How many later periods the look-ahead sees."
+        ),
     ] = 6,
     actual: Annotated[
         Repeated,
@@ -89,10 +91,10 @@ def simulate(
     if output.json or output.csv:
         note(f"Read {read}.")
     if plan.commit and 1 + look_ahead < periods:
-        _warn_of_short_sight(message, (1 + look_ahead) * interval_s)
+        _warn_of_short_look_ahead(message, (1 + look_ahead) * interval_s)
 
 
-def _warn_of_short_sight(plant: Plant, seen_s: float) -> None:
+def _warn_of_short_look_ahead(plant: Plant, seen_s: float) -> None:
     rules = [unit.commitment for unit in plant.units]
     longest_s = max(max(rule.min_up_time.seconds, rule.min_down_time.seconds) for rule in rules)
     if seen_s < longest_s:

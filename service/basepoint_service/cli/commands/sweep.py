@@ -40,7 +40,7 @@ class Range:
     to_mw: Annotated[
         float | None, _mw("--to", help="The last demand. The plant's maximum if unset.")
     ] = None
-    step: Annotated[float | None, _mw(help="Between demands. About 30 rows if unset.")] = None
+    step: Annotated[float | None, _mw(help="The step in demand. About 30 rows if unset.")] = None
 
     def demands(self, backend: Backend, request: DispatchRequest) -> list[float]:
         """Both ends, and between them steps from --from, or else the multiples of the step."""
@@ -72,7 +72,8 @@ def sweep(
     output: FlowsFormat,
     target: Target,
     hours_per_year: Annotated[
-        float, typer.Option(parser=number, metavar="HOURS", help="For the yearly saving.")
+        float,
+        typer.Option(parser=number, metavar="HOURS", help="Running hours, for the yearly saving."),
     ] = 8760,
     plot: PlotFile = None,
 ) -> None:
@@ -140,7 +141,7 @@ def _rows(
 
 
 def _with_energy_held(request: DispatchRequest, solution: Solution) -> DispatchRequest:
-    """Plain shares get as much from storage, wind and sun, so that no saving is drawn from them."""
+    """Holds storage, wind and solar at the optimum's outputs, so that they add no saving."""
     held = [
         UnitCondition(id=each.unit_id, min_mw=each.mw, max_mw=each.mw)
         for each in solution.setpoints

@@ -19,12 +19,13 @@ from basepoint.v1.plant_pb2 import Plant
 from basepoint.v1.schedule_pb2 import ScheduleRequest
 from basepoint_service.cli.options.values import Repeated, named_numbers, named_texts, number
 
-_option = partial(typer.Option, rich_help_panel="Flows")
+PANEL = "Flows (repeat an option for each limit, branch or bus)"
+_option = partial(typer.Option, rich_help_panel=PANEL)
 
 
 @dataclass(frozen=True)
 class FlowConditions:
-    """Options outrank the file. Each but that may be repeated."""
+    """The options override --flows-file, and may be repeated."""
 
     flow_limit: Annotated[
         Repeated,
@@ -36,9 +37,11 @@ class FlowConditions:
     open_branch: Annotated[
         Repeated, _option(metavar="BRANCH", help="A branch that is out of service.")
     ] = None
-    rating: Annotated[Repeated, _option(metavar="BRANCH=MW", help="A branch's limit.")] = None
+    rating: Annotated[Repeated, _option(metavar="BRANCH=MW", help="A branch's normal rating.")] = (
+        None
+    )
     emergency_rating: Annotated[
-        Repeated, _option(metavar="BRANCH=MW", help="A branch's limit after a contingency.")
+        Repeated, _option(metavar="BRANCH=MW", help="A branch's rating after a contingency.")
     ] = None
     flows_file: Annotated[
         Path | None,
@@ -109,7 +112,7 @@ class Demand:
         ),
     ] = None
     bus_load: Annotated[
-        Repeated, _option(metavar="BUS=MW", help="A bus's load_mw. The others keep theirs.")
+        Repeated, _option(metavar="BUS=MW", help="A bus's load. The others keep theirs.")
     ] = None
 
     def apply(self, request: DispatchRequest | ParetoFrontRequest, plant: Plant) -> None:

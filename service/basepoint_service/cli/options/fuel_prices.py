@@ -23,7 +23,7 @@ def fuel_prices(texts: Iterable[str] | None, plant: Plant) -> dict[UnitFuel, flo
 
 
 def _named(name: str, plant: Plant) -> tuple[int, set[UnitFuel]]:
-    """How narrowly a name speaks, and of which fuels. The service refuses an unknown UNIT:FUEL."""
+    """How specific a name is, and the fuels that it means. The service refuses an unknown one."""
     burnt = {(unit.id, fuel.name) for unit in plant.units for fuel in unit.fuels}
     of_unit = {each for each in burnt if each[0] == name}
     of_fuel = {each for each in burnt if each[1] == name}

@@ -1,4 +1,4 @@
-"""Words a refusal of a request's field as one of the option that filled it in."""
+"""Rewrites a refusal so that it names the option, and not the field that the option set."""
 
 import re
 from collections.abc import Sequence

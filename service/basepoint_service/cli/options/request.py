@@ -30,7 +30,9 @@ from basepoint_service.cli.reports.concentrations import warn_of_concentrations
 
 Request = DispatchRequest | ParetoFrontRequest | ScheduleRequest
 
-_condition = partial(typer.Option, rich_help_panel="Conditions")
+UNITS_PANEL = "Conditions of units (repeat an option for each unit)"
+_of_unit = partial(typer.Option, rich_help_panel=UNITS_PANEL)
+_of_plant = partial(typer.Option, rich_help_panel="Conditions of the plant")
 _objective = partial(typer.Option, rich_help_panel="Objective")
 _solver = partial(typer.Option, rich_help_panel="Solver")
 
@@ -41,28 +43,28 @@ class UnitConditions:
 
     states: UnitStates
     measured: Annotated[
-        Repeated, _condition(metavar="UNIT=MW", help="A unit's output now, where its ramp starts.")
+        Repeated, _of_unit(metavar="UNIT=MW", help="A unit's output now, where its ramp starts.")
     ] = None
-    offline: Annotated[Repeated, _condition(metavar="UNIT", help="A unit that is unavailable.")] = (
+    offline: Annotated[Repeated, _of_unit(metavar="UNIT", help="A unit that is unavailable.")] = (
         None
     )
     fixed: Annotated[
-        Repeated, _condition(metavar="UNIT", help="A unit that stays where it is.")
+        Repeated, _of_unit(metavar="UNIT", help="A unit in manual, which holds its output.")
     ] = None
-    unit_min: Annotated[Repeated, _condition(metavar="UNIT=MW", help="A raised minimum.")] = None
-    unit_max: Annotated[Repeated, _condition(metavar="UNIT=MW", help="A derated maximum.")] = None
+    unit_min: Annotated[Repeated, _of_unit(metavar="UNIT=MW", help="A raised minimum.")] = None
+    unit_max: Annotated[Repeated, _of_unit(metavar="UNIT=MW", help="A derated maximum.")] = None
     ramp_up: Annotated[
-        Repeated, _condition(metavar="UNIT=RATE", help="An upward ramp rate, in MW/min.")
+        Repeated, _of_unit(metavar="UNIT=RATE", help="An upward ramp rate, in MW/min.")
     ] = None
     ramp_down: Annotated[
-        Repeated, _condition(metavar="UNIT=RATE", help="A downward ramp rate, in MW/min.")
+        Repeated, _of_unit(metavar="UNIT=RATE", help="A downward ramp rate, in MW/min.")
     ] = None
     fuel_price: Annotated[
         Repeated,
-        _condition(metavar="NAME=PRICE", help="A price per GJ, for a FUEL, a UNIT or UNIT:FUEL."),
+        _of_unit(metavar="NAME=PRICE", help="A price per GJ, for a FUEL, a UNIT or UNIT:FUEL."),
     ] = None
     penalty_factor: Annotated[
-        Repeated, _condition(metavar="UNIT=FACTOR", help="A loss penalty factor.")
+        Repeated, _of_unit(metavar="UNIT=FACTOR", help="A loss penalty factor.")
     ] = None
 
     def messages(self, plant: Plant, periods: int) -> list[UnitCondition]:
@@ -98,20 +100,24 @@ class Conditions:
     unit_conditions: UnitConditions
     flow_conditions: FlowConditions
     cap: Annotated[
-        Repeated, _condition(metavar="POLLUTANT=AMOUNT", help="A plant-wide emission cap.")
+        Repeated,
+        _of_plant(
+            metavar="POLLUTANT=AMOUNT",
+            help="A cap on the plant's emission rate, in the pollutant's unit.",
+        ),
     ] = None
     reserve: Annotated[
-        float | None, _condition(parser=number, metavar="MW", help="Spinning reserve to keep.")
+        float | None, _of_plant(parser=number, metavar="MW", help="Spinning reserve to keep.")
     ] = None
     interval: Annotated[
         float | None,
-        _condition(
+        _of_plant(
             parser=seconds, metavar="DURATION", help="The time that units have to move, as 5min."
         ),
     ] = None
     time: Annotated[
         datetime | None,
-        _condition(parser=moment, metavar="ISO-8601", help="When the interval starts, if not now."),
+        _of_plant(parser=moment, metavar="ISO-8601", help="When the interval starts, if not now."),
     ] = None
 
     def apply(
@@ -145,7 +151,8 @@ class ObjectiveOptions:
     """What to minimise."""
 
     minimize: Annotated[
-        str | None, _objective(metavar="WHAT", help="cost, heat, or the name of a pollutant.")
+        str | None,
+        _objective(metavar="WHAT", help="cost, heat, or a pollutant's name. cost if unset."),
     ] = None
     emission_price: Annotated[
         Repeated,
@@ -169,11 +176,13 @@ class SolveLimits:
 
     gap: Annotated[
         float | None,
-        _solver(parser=number, metavar="SHARE", help="The relative gap to prove. 1e-6 if unset."),
+        _solver(parser=number, metavar="SHARE", help="The optimality gap to prove. 1e-6 if unset."),
     ] = None
     time_limit: Annotated[
         float | None,
-        _solver(parser=seconds, metavar="DURATION", help="For each call, such as 250ms or 30s."),
+        _solver(
+            parser=seconds, metavar="DURATION", help="The time for each solve, as 250ms or 30s."
+        ),
     ] = None
 
     def apply(self, request: Request) -> None:
@@ -188,7 +197,10 @@ class SolverChoice:
     """Which solver runs, and how."""
 
     limits: SolveLimits
-    solver: Annotated[str | None, _solver(metavar="NAME", help="exact if unset.")] = None
+    solver: Annotated[
+        str | None,
+        _solver(metavar="NAME", help="exact if unset, or a published method such as pso."),
+    ] = None
     seed: Annotated[
         int | None, _solver(parser=unsigned, metavar="N", help="The random seed, for a heuristic.")
     ] = None

@@ -30,15 +30,15 @@ class UnitStates:
     ] = None
     stored: Annotated[
         Repeated,
-        option(metavar="UNIT=MWH", help="Energy in store, or a share as 80%. Half in a study."),
+        option(metavar="UNIT=MWH", help="The state of charge, in MWh or as 80%. Half in a study."),
     ] = None
     final: Annotated[
-        Repeated, option(metavar="UNIT=MWH", help="The least energy to end with, or a share.")
+        Repeated, option(metavar="UNIT=MWH", help="The least state of charge to end with.")
     ] = None
     available: Annotated[
         Repeated,
         option(
-            metavar="UNIT=MW,...", help="What wind or sun allows: one figure, or each period's."
+            metavar="UNIT=MW,...", help="A wind or solar maximum: one figure, or each period's."
         ),
     ] = None
 
@@ -102,7 +102,7 @@ def overlaid(first: Iterable[UnitCondition], later: Iterable[UnitCondition]) -> 
 
 
 def with_half_full(units: list[UnitCondition], plant: Plant) -> list[UnitCondition]:
-    """A study has no level to carry."""
+    """A study has no stored state, so storage with no given level starts half full."""
     given = {each.id for each in units if each.HasField("stored_mwh")}
     assumed = [
         UnitCondition(id=unit.id, stored_mwh=_half_mwh(unit.storage))

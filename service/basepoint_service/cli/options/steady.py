@@ -19,8 +19,9 @@ class SteadyOptions:
         float | None,
         option(
             parser=seconds,
-            metavar="TIME",
-            help="How soon a change of operating region must pay back. Implies --steady.",
+            metavar="DURATION",
+            help="How soon a change of operating region must pay back. 30min if unset. "
+            "Implies --steady.",
         ),
     ] = None
 

@@ -94,7 +94,7 @@ CalorificValueOption = Annotated[
     typer.Option(
         parser=_calorific_value,
         metavar="VALUE",
-        help="The fuel's, such as '3800 kcal/kg' or '38 MJ/m3', where no column gives it.",
+        help="The fuel's heat content, as '3800 kcal/kg' or '38 MJ/m3', if no column gives it.",
         rich_help_panel=_PANEL,
     ),
 ]

@@ -45,7 +45,7 @@ def seconds(text: str | float) -> float:
 
 
 def size_bytes(text: str) -> int:
-    """For `parser=`: a size such as 500MB or 1.5GiB. It needs its unit, as a slip could be dear."""
+    """For `parser=`: a size such as 500MB or 1.5GiB. A bare number is refused as ambiguous."""
     if match := re.fullmatch(
         r"\s*([0-9]{1,15}(?:\.[0-9]{1,15})?)\s*([kmgt])(i?)b\s*", text.lower()
     ):

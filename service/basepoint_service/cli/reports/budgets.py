@@ -9,13 +9,9 @@ from basepoint.v1.solution_pb2 import Solution
 
 
 def limit_field(budget: Budget) -> str:
-    return (
-        "max_amount"
-        if budget.pollutant
-        else "max_mwh"
-        if budget.HasField("max_mwh")
-        else "max_heat_gj"
-    )
+    if budget.pollutant:
+        return "max_amount"
+    return "max_mwh" if budget.HasField("max_mwh") else "max_heat_gj"
 
 
 def spent(budget: Budget, period: Solution, hours: float) -> float:

@@ -18,7 +18,7 @@ def cost_of(transitions: Iterable[Transition]) -> float:
 
 
 def print_commitment(plant: Plant, response: ScheduleResponse, periods: Periods) -> None:
-    """Of a large plant, only the largest units that start or stop, and first those within it."""
+    """A large plant shows only its largest units that start or stop, those after period 0 first."""
     events = [("start", each) for each in response.starts]
     events += [("stop", each) for each in response.stops]
     changing = {each.unit_id for _, each in events}

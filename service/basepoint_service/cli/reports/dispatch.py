@@ -9,6 +9,7 @@ from basepoint.networks import bus_prices
 from basepoint.plots.labels import ObjectiveUnits, objective_units, status_word, total_unit
 from basepoint.v1.dispatch_pb2 import DispatchRequest, DispatchResponse, Horizon
 from basepoint.v1.plant_pb2 import Plant
+from basepoint.v1.schedule_pb2 import ScheduleResponse
 from basepoint.v1.solution_pb2 import Hold, Setpoint, Solution
 from basepoint_service.cli.reports.flows import (
     Flows,
@@ -162,7 +163,7 @@ def print_dispatch(
     print_flows(flows, units.per_mwh)
 
 
-def _proof(result: Solution | Horizon) -> str:
+def status_and_gap(result: Solution | Horizon | ScheduleResponse) -> str:
     gap = optional(result, "relative_gap")
     return status_word(result.status) + ("" if gap is None else f", with a proven gap of {gap:.1e}")
 
@@ -170,9 +171,12 @@ def _proof(result: Solution | Horizon) -> str:
 def _verdict(response: DispatchResponse) -> Iterator[tuple[str, str | None]]:
     solution = response.solution
     if response.HasField("horizon"):
-        yield "Status", f"{_proof(response.horizon)}, over {response.horizon.periods} periods"
+        yield (
+            "Status",
+            f"{status_and_gap(response.horizon)}, over {response.horizon.periods} periods",
+        )
     else:
-        yield "Status", _proof(solution)
+        yield "Status", status_and_gap(solution)
     for message in violation_messages(solution):
         yield "Violation", message
     yield "Note", solution.message or None

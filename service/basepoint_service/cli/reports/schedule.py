@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 from itertools import accumulate
 
 from basepoint.networks import under
-from basepoint.plots.labels import objective_units, status_word, total_unit
+from basepoint.plots.labels import objective_units, total_unit
 from basepoint.v1.plant_pb2 import Plant
 from basepoint.v1.schedule_pb2 import ScheduleRequest, ScheduleResponse, Transition
 from basepoint.v1.solution_pb2 import Solution
 from basepoint_service.cli.reports.budgets import budget_unit, spent
 from basepoint_service.cli.reports.commitment import commitment_facts, cost_of, print_commitment
-from basepoint_service.cli.reports.dispatch import elapsed
+from basepoint_service.cli.reports.dispatch import elapsed, status_and_gap
 from basepoint_service.cli.reports.energy import curtailed_mw, levels_mwh
 from basepoint_service.cli.reports.flows import (
     Flows,
@@ -169,9 +169,7 @@ def print_schedule(
 
 
 def _verdict(response: ScheduleResponse) -> Iterator[tuple[str, str | None]]:
-    gap = optional(response, "relative_gap")
-    proof = "" if gap is None else f", with a proven gap of {gap:.1e}"
-    yield "Status", f"{status_word(response.status)}{proof}, in {elapsed(response.solve_time)}"
+    yield "Status", f"{status_and_gap(response)}, in {elapsed(response.solve_time)}"
     for message in violations(response):
         yield "Violation", message
     yield unsecured_fact(response.periods)

@@ -1,4 +1,4 @@
-"""Figures that are valid, but more likely to be a slip than the truth about a plant."""
+"""Figures that are valid, but more likely to be a mistake than the truth about a plant."""
 
 import math
 from collections.abc import Iterator
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from basepoint.v1 import plant_pb2
-from basepoint_service.cli.commands.check_network import network_slips
-from basepoint_service.cli.commands.check_planning import commitment_slips, storage_slips
+from basepoint_service.cli.commands.check_network import network_mistakes
+from basepoint_service.cli.commands.check_planning import commitment_mistakes, storage_mistakes
 from basepoint_service.model.curve import Curve
 from basepoint_service.model.fuel import Fuel
 from basepoint_service.model.intervals import merged
@@ -26,22 +26,22 @@ _MOST_LOSS_SHARE = 0.3
 _SAMPLES = 9
 
 
-class Slip(NamedTuple):
-    unit_id: str  # Empty for a slip in the plant as a whole.
+class Mistake(NamedTuple):
+    unit_id: str  # Empty for a mistake in the plant as a whole.
     message: str
 
     def __str__(self) -> str:
         return f"unit {self.unit_id}: {self.message}" if self.unit_id else self.message
 
 
-def find_slips(message: plant_pb2.Plant, plant: Plant) -> Iterator[Slip]:
+def find_mistakes(message: plant_pb2.Plant, plant: Plant) -> Iterator[Mistake]:
     burners = [unit for unit in plant.units if not unit.storage]
     costs = {unit.id: cost for unit in burners if (cost := _cost_per_mwh(unit)) > 0}
     usual_cost = median(costs.values()) if len(costs) > 2 else math.inf
     is_priced = any(fuel.cost_factor is not None for unit in burners for fuel in unit.fuels)
     for unit in plant.units:
         faults = [*_limits(unit), *_zones(unit, plant.dispatch_interval_s), *_emissions(unit)]
-        faults += [*commitment_slips(unit), *storage_slips(unit)]
+        faults += [*commitment_mistakes(unit), *storage_mistakes(unit)]
         for fuel in () if unit.storage else unit.fuels:
             name = f"with fuel {fuel.name or unit.fuels.index(fuel) + 1}, " * (len(unit.fuels) > 1)
             faults += [name + fault for fault in _fuel(fuel, is_priced)]
@@ -50,9 +50,9 @@ def find_slips(message: plant_pb2.Plant, plant: Plant) -> Iterator[Slip]:
                 f"it costs {costs[unit.id]:,.4g} per MWh at full load, and the median unit "
                 f"{usual_cost:,.4g}. Check its coefficients and its price."
             )
-        yield from (Slip(unit.id, fault) for fault in faults)
-    yield from (Slip("", fault) for fault in (*_losses(message, plant), *_pollutants(plant)))
-    yield from (Slip("", fault) for fault in network_slips(message))
+        yield from (Mistake(unit.id, fault) for fault in faults)
+    yield from (Mistake("", fault) for fault in (*_losses(message, plant), *_pollutants(plant)))
+    yield from (Mistake("", fault) for fault in network_mistakes(message))
 
 
 def _cost_per_mwh(unit: Unit) -> float:

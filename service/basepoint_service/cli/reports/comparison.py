@@ -20,6 +20,7 @@ from basepoint_service.comparison.results import Comparison, Table
 from basepoint_service.comparison.significance import LEVEL
 from basepoint_service.comparison.study import Study
 from basepoint_service.model.problem import Problem, Quantity
+from basepoint_service.solvers.interface import DEFAULT_GAP
 
 _SUMMARY = {
     "label": Column("Solver"),
@@ -64,7 +65,12 @@ def print_comparison(
             _print(_SIGNIFICANCE, pairs)
         elif with_tests:
             note("Nothing was tested: that takes two solvers, with two runs or more of each.")
-        print_facts([("Objective", _objective_name(study.problem)), _reference_fact(comparison)])
+        print_facts(
+            [
+                ("Objective", _objective_name(study.problem)),
+                _reference_fact(comparison, study.relative_gap),
+            ]
+        )
 
 
 def check_export_folder(folder: Path | None) -> Path | None:
@@ -124,9 +130,10 @@ def _objective_name(problem: Problem) -> str:
     return f"{fuel}, with the price of {priced}" if priced else fuel
 
 
-def _reference_fact(comparison: Comparison) -> tuple[str, str]:
+def _reference_fact(comparison: Comparison, gap: float) -> tuple[str, str]:
     if comparison.reference_is_optimum:
-        return "Proven optimum", f"{comparison.reference:,.3f}"
+        within = f", to within a gap of {gap:g}" if gap > DEFAULT_GAP else ""
+        return "Proven optimum", f"{comparison.reference:,.3f}{within}"
     if comparison.reference is None:
         return "Proven optimum", "not found in time: raise --time-limit"
     return "Lower bound", f"{comparison.reference:,.3f} (no optimum was proven in time)"
