@@ -1,6 +1,7 @@
 """A network's limits as rows of shift factors, which the published methods can take."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -35,7 +36,8 @@ def with_network_as_rows(problem: Problem, solver: str) -> Problem:
     cuts += [
         Cut(Kind.CONTINGENCY, branch, sign, (contingency,))
         for branch in branches
-        for contingency in contingencies
+        for contingency, lost in contingencies.items()
+        if branch not in lost
         for sign in (-1, 1)
     ]
     factors, most_mw = ShiftFactors(problem).as_lines(cuts)
@@ -45,14 +47,14 @@ def with_network_as_rows(problem: Problem, solver: str) -> Problem:
     return with_rows(problem, [cuts[k] for k in np.flatnonzero(can_break)])
 
 
-def _watched_after_outages(flows: Flows) -> tuple[list[int], list[int]]:
-    """The branches that have an emergency limit, and the contingencies that are secured against."""
+def _watched_after_outages(flows: Flows) -> tuple[list[int], dict[int, Collection[int]]]:
+    """The branches that have an emergency limit, and those lost in each secured contingency."""
     grid = flows.grid
     if grid is None or Kind.CONTINGENCY not in flows.kinds:
-        return [], []
+        return [], {}
     branches = np.flatnonzero(grid.topology.in_service & np.isfinite(grid.emergency_limit_mw))
-    listed = range(len(grid.topology.network.contingencies))
-    return branches.tolist(), list(filter(grid.outages.is_secured, listed))
+    listed = enumerate(grid.topology.network.contingencies)
+    return branches.tolist(), {k: each.branches for k, each in listed if grid.outages.is_secured(k)}
 
 
 def _refusal(solver: str, cause: str) -> Refusal:
