@@ -218,6 +218,19 @@ def test_actual_starts_are_paid_for_in_every_row(day):
     assert costs == pytest.approx([3907, 3907, 2000])
 
 
+@pytest.mark.parametrize("peak_mw", [[0, 20, 20, 0], [20, 20, 0, 0]])
+def test_off_gives_only_the_state_before_a_history(day, peak_mw):
+    history = {"base": [50 - mw for mw in peak_mw], "peak": peak_mw}
+    ways = simulated(day("simulate --commit --off peak=1h --json", [BASE, PEAK], **history))
+    for name in ("actual", "dispatch", "look_ahead"):
+        assert ways[name]["cost"] == pytest.approx(3707), name
+
+
+def test_a_derate_never_lifts_a_lower_maximum(day):
+    line = "schedule --csv --unit-max base=60 --derate base=80@0 --derate base=40@1"
+    assert columns(day(line, [BASE, DEAR], demand=[100, 100]))["mw.base"] == [60, 40]
+
+
 def test_a_replay_spends_no_energy_that_it_was_given(day):
     ways = simulated(day("simulate --json", [BASE, DEAR, STORE], demand=[50, 150]))
     assert (ways["dispatch"]["cost"], ways["look_ahead"]["cost"]) == pytest.approx((4000, 3700))

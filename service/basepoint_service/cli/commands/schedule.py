@@ -61,14 +61,16 @@ class PlannedWork:
     ] = None
 
     def apply(self, request: ScheduleRequest) -> None:
+        """It comes after the conditions, whose maximum a period's own would replace."""
         count = len(request.demands_mw)
+        most_mw = {each.id: each.max_mw for each in request.units if each.HasField("max_mw")}
         periods: defaultdict[int, dict[str, UnitCondition]] = defaultdict(dict)
         for text in self.derate or ():
             what, during = _during(text, count, "--derate")
             [(unit_id, mw)] = named_numbers([what], "--derate").items()
             for period in during:
                 unit = periods[period].setdefault(unit_id, UnitCondition(id=unit_id, max_mw=mw))
-                unit.max_mw = min(unit.max_mw, mw)
+                unit.max_mw = min(unit.max_mw, mw, most_mw.get(unit_id, mw))
         for text in self.outage or ():
             unit_id, during = _during(text, count, "--outage")
             for period in during:
@@ -127,8 +129,8 @@ def schedule(
         plant = backend.plant
         demands = file.read(conditions.interval, plant)
         request.demands_mw.extend(demands.demands_mw)
-        planned.apply(request)
         conditions.apply(request, plant, target.is_stored, demands.units)
+        planned.apply(request)
         planning.apply(request, plant)
         is_assumed = settle_interval(request, demands, plant)
         with progress("Planning"):

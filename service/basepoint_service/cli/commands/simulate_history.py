@@ -19,12 +19,11 @@ class History:
 
     def as_run(self, period: int) -> list[UnitCondition]:
         """Every running unit is measured at its actual output."""
-        conditions = self._given()
+        conditions = self._without_states()
         for unit in self.plant.units:
             condition = conditions[unit.id]
             condition.measured_mw = self.outputs_mw[unit.id][period]
             condition.ClearField("mode")
-            condition.ClearField("running")
             if self._is_off(unit, period):
                 condition.mode = UNIT_MODE_OFFLINE
             elif self._is_below_minimum(unit, period):
@@ -33,7 +32,7 @@ class History:
 
     def for_replay(self, period: int) -> list[UnitCondition]:
         """Dispatch starts and stops no unit, so one that was off, or on its way, does as it did."""
-        conditions = self._given()
+        conditions = self._without_states()
         for unit, actual in zip(self.plant.units, self.as_run(period), strict=False):
             condition = conditions[unit.id]
             if period:
@@ -61,6 +60,14 @@ class History:
         conditions = {unit.id: UnitCondition(id=unit.id) for unit in self.plant.units}
         for each in self.given:
             conditions.setdefault(each.id, UnitCondition()).MergeFrom(each)
+        return conditions
+
+    def _without_states(self) -> dict[str, UnitCondition]:
+        """--running and --off give the state before the file. Within it, the outputs do."""
+        conditions = self._given()
+        for condition in conditions.values():
+            condition.ClearField("running")
+            condition.ClearField("in_state_for")
         return conditions
 
     def _is_off(self, unit: Unit, period: int) -> bool:

@@ -23,6 +23,7 @@ class Ledger:
         self._hours = plan.interval.ToNanoseconds() / 3.6e12
         self._given = {each.id: each for each in plan.units}
         own = {each.id: each for each in first}
+        own |= {each.id: each for each in plan.units if each.HasField("running")}
         self._states = {
             unit.id: _first_state(own.get(unit.id, UnitCondition()))
             for unit in plant.units

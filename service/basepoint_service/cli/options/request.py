@@ -152,7 +152,7 @@ class ObjectiveOptions:
 
     minimize: Annotated[
         str | None,
-        _objective(metavar="WHAT", help="cost, heat, or a pollutant's name. cost if unset."),
+        _objective(metavar="WHAT", help="cost, heat, or the name of a pollutant."),
     ] = None
     emission_price: Annotated[
         Repeated,
