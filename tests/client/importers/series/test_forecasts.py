@@ -1,11 +1,12 @@
 """Forecasts of wind and solar beside the demands, and conditions in a JSON or YAML list."""
 
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
 from basepoint.importers.demands import read_demands
 from basepoint.plant_files import BadFileError, load_plant
+from basepoint.v1.condition_pb2 import UnitCondition
 
 
 @pytest.fixture
@@ -90,8 +91,24 @@ def test_a_doubtful_forecast_is_refused(forecasts, content, choices, cause):
         ("{id: wnd}", "Did you mean 'wind'"),
         ("{id: wind}, {id: wind}", "given twice"),
         ("{id: coal, runing: true}", "unknown key"),
+        ("{id: coal, mode: ofline}", "Did you mean 'offline'"),
+        ("{id: coal, mode: 3}", "Choose from"),
+        ("{id: coal, measured_at: 2030-03-18T06:00}", "time with its zone"),
     ],
 )
 def test_faults_in_a_list_of_conditions(forecasts, units, cause):
     with pytest.raises(BadFileError, match=cause):
         forecasts(f"demands_mw: [300, 320]\nunits: [{units}]", "day.yaml")
+
+
+def test_a_list_of_conditions_takes_modes_qualities_and_times(tmp_path):
+    (tmp_path / "day.yaml").write_text(
+        "demands_mw: [300]\nunits:\n- {id: coal, mode: offline}\n"
+        "- {id: gt1, quality: QUALITY_BAD, measured_at: 2030-03-18T06:00:00+01:00}\n"
+    )
+    assert read_demands(tmp_path / "day.yaml").units == (
+        UnitCondition(id="coal", mode="UNIT_MODE_OFFLINE"),
+        UnitCondition(
+            id="gt1", quality="QUALITY_BAD", measured_at=datetime(2030, 3, 18, 5, tzinfo=UTC)
+        ),
+    )
