@@ -124,9 +124,9 @@ class Heading(Generic[Meaning]):
         return parse_measure(self.unit)
 
     def label(self) -> str:
-        """The unit for display, such as kg/h."""
+        """The unit as it is shown, with a slash for "per", such as kg/h."""
         spelt = " ".join(word for word in self.unit if word not in _FILLERS)
-        return self.bracketed or spelt.replace(" per ", "/").replace("mw", "MW")
+        return re.sub(r"(?i)[ _]+per[ _]+", "/", self.bracketed or spelt.replace("mw", "MW"))
 
 
 def words(text: str) -> list[str]:

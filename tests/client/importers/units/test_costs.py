@@ -164,3 +164,13 @@ def test_prices_that_the_table_lacks_can_be_given(costs, refused):
     content = content.replace(",Fuel price ($/t)", "").replace(",40", "")
     assert costs(content, [200], "--fuel-price", "coal=2") == [4000]
     assert "Did you mean 'coal'?" in refused(content, "--fuel-price", "cole=2")
+
+
+@pytest.mark.parametrize(
+    "unit", ["kg per MMBtu", "g per MJ", "t Per MWh_th", "g per kWh", "kg_per_MWh"]
+)
+def test_per_in_an_emission_factor_is_a_slash(imported, unit):
+    table = "Unit,Pmax,Heat rate (kJ/kWh),Fuel price ($/GJ),CO2 ({})\nG,100,9000,3,50\n"
+    spelt, _ = imported(table.format(unit))
+    assert spelt == imported(table.format(f"{unit[:2].strip()}/{unit[6:].lstrip(' _')}"))[0]
+    assert spelt.pollutants[0].unit == f"{unit[:2].strip()}/h"
