@@ -12,6 +12,10 @@ from basepoint.importers.units.scales import Scale, scale_of
 from basepoint.importers.units.terms import term_scales
 
 _NO_LIMIT = ("nan", "inf", "infinity", "unlimited")
+_DOUBLE_DASH = re.compile(r"(?<![-0-9.,])([0-9.,]+) ?--")
+_DASH = re.compile(r"(?i)(?<=[0-9.\])w]) ?[-\u2013]")
+"""One that follows a number joins it to the next. Any other is a minus sign."""
+_BETWEEN_NUMBERS = re.compile(r"(?i)(?:[\s;:|/\[\]()\u2014]|\.\.|to|and|mw|,(?=\W))+")
 
 
 class Cells:
@@ -96,9 +100,7 @@ class Cells:
         index = self.fields[key].index
         if is_numeric(row.cell(index)) and typed == "0":
             return []
-        parts = re.split(
-            r"(?i)(?:[\s;:|/\[\]()\u2013\u2014]|(?<![e:])-|\.\.|to|and|mw|,(?=\W))+", typed
-        )
+        parts = _BETWEEN_NUMBERS.split(_DASH.sub(";", _DOUBLE_DASH.sub(r"\1;", typed)))
         parts = [part.strip(",") for part in parts if part.strip(",")]
         if len(parts) % 2 or not all(map(is_number, parts)):
             parts = [piece for part in parts for piece in part.split(",")]

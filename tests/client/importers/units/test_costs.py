@@ -174,3 +174,8 @@ def test_per_in_an_emission_factor_is_a_slash(imported, unit):
     spelt, _ = imported(table.format(unit))
     assert spelt == imported(table.format(f"{unit[:2].strip()}/{unit[6:].lstrip(' _')}"))[0]
     assert spelt.pollutants[0].unit == f"{unit[:2].strip()}/h"
+
+
+def test_points_keep_their_minus_signs(costs):
+    table = "Unit,Pmin,Pmax,Cost points\nPump,-50,50,-50:-900; 0:0; 50:1500\n"
+    assert costs(table, [-50, 50]) == [-900, 1500]

@@ -193,3 +193,21 @@ def test_a_genx_table(read):
     )
     assert ranges(units) == {"cc": (200, 500), "wind": (0, 90)}
     assert [unit.fuels[0].cost_per_hour(10) for unit in units.values()] == pytest.approx([170, 10])
+
+
+@pytest.mark.parametrize(
+    ("typed", "zones"),
+    [
+        ("-10 to 20", [(-10, 20)]),
+        ("-10-20", [(-10, 20)]),
+        ("\u201310 \u2013 20", [(-10, 20)]),
+        ("-40--30; -10 MW - 20 MW", [(-40, -30), (-10, 20)]),
+        ("[-40, -30] [10, 20]", [(-40, -30), (10, 20)]),
+        ("10--20; 30 -40", [(10, 20), (30, 40)]),
+    ],
+)
+def test_a_zone_keeps_its_minus_signs(read, typed, zones):
+    unit = read(f'Unit,Pmin,Pmax,Marginal cost,Prohibited zones\nPump,-50,50,30,"{typed}"\n')[
+        "Pump"
+    ]
+    assert list(unit.zones) == zones
