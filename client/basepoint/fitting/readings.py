@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from basepoint.importers.errors import log, quoted, suggestion
-from basepoint.importers.grids import Dialect, Row
+from basepoint.importers.grids import Dialect, Percent, Row
 from basepoint.importers.measures import (
     GJ_PER_HOUR,
     KJ_PER_KWH,
@@ -17,6 +17,7 @@ from basepoint.importers.measures import (
     names_of,
     per_amount,
     power_factor,
+    short_ton,
     words,
 )
 from basepoint.importers.tables import (
@@ -152,12 +153,15 @@ def _heat(
                 "a flow of fuel needs its calorific value. Add a column 'calorific value', or "
                 f"give --calorific-value {quoted(example)}"
             )
-    return table.number(row, flow.index) * heat.factor
+    tonnes = short_ton(flow.heading.unit, usual) if usual else None
+    return table.number(row, flow.index) * heat.factor * (tonnes or 1)
 
 
 def _load(table: Table, row: Row, column: Column[str]) -> float:
     if (load := table.number(row, column.index)) < 0:
         raise table.error("a load cannot be negative", row, column.index)
+    if isinstance(row.cell(column.index), Percent):
+        raise table.error("the load is a percentage. Give it in MW", row, column.index)
     return load
 
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from basepoint.importers.numbers import parse_number
@@ -25,6 +25,7 @@ class Measure:
     share: int = 0
     mass: int = 0
     length: int = 0
+    has_pounds: bool = field(default=False, compare=False)
 
     def times(self, other: "Measure", exponent: int) -> "Measure":
         return Measure(
@@ -36,6 +37,7 @@ class Measure:
             self.share + other.share * exponent,
             self.mass + other.mass * exponent,
             self.length + other.length * exponent,
+            self.has_pounds or other.has_pounds,
         )
 
     def in_terms_of(self, other: "Measure") -> float | None:
@@ -82,7 +84,7 @@ _SYMBOLS = {
     **dict.fromkeys(("pu", "fraction", "share"), Measure(share=1)),
     **{f"{prefix}g": Measure(f, mass=1) for prefix, f in (("m", 1e-6), ("", 1e-3), ("k", 1))},
     **dict.fromkeys(("t", "tonne", "tonnes", "ton", "tons"), Measure(1e3, mass=1)),
-    **dict.fromkeys(("lb", "lbs"), Measure(_LB_KG, mass=1)),
+    **dict.fromkeys(("lb", "lbs"), Measure(_LB_KG, mass=1, has_pounds=True)),
     "shortton": Measure(2000 * _LB_KG, mass=1),
     **dict.fromkeys(("m", "nm", "sm"), Measure(length=1)),  # As in mg/m3 and mg/Nm3.
     **dict.fromkeys(("l", "litre", "litres", "liter", "liters"), Measure(1e-3, length=3)),
@@ -234,6 +236,11 @@ def per_amount(measure: Measure | None) -> Measure:
     ):
         raise ValueError("expected a calorific value's unit, such as kcal/kg, Btu/lb or MJ/m3")
     return measure
+
+
+def short_ton(unit: tuple[str, ...], content: Measure) -> float | None:
+    """The tonnes in a unit's "ton", if a calorific value per lb shows it to be the short ton."""
+    return 2 * _LB_KG if content.has_pounds and {"ton", "tons"} & {*unit} else None
 
 
 def as_heat(measure: Measure) -> Measure:

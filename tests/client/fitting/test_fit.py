@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 
 from basepoint.plant_files import load_plant, save_plant
@@ -140,3 +141,19 @@ def test_a_slip_is_named(run, text, plant, message):
     outcome = run("fit", "tests.csv", "--plant", plant, "-o", "new.json")
     assert re.search(message, outcome.said), outcome.said
     assert (outcome.status, Path("new.json").exists()) == (1, False)
+
+
+def test_a_ton_of_coal_is_short_beside_a_calorific_value_in_pounds(run):
+    Path("tests.csv").write_text("Load (MW),Coal flow (tons/h)\n100,50\n200,100\n300,150\n")
+    run("fit", "tests.csv", "--calorific-value", "10000 Btu/lb", "-o", "fitted.json")
+    heat = load_plant("fitted.json").units[0].fuels[0].heat_input_gj_per_hour
+    assert heat.linear == pytest.approx(10 * 1.055056)
+
+
+def test_loads_that_a_workbook_shows_as_percentages_are_refused(run):
+    book = openpyxl.Workbook()
+    for row in (("Load", "Heat rate"), (0.5, 9900), (0.75, 9500), (1, 9400)):
+        book.active.append(row)
+        book.active.cell(book.active.max_row, 1).number_format = "0%"
+    book.save("tests.xlsx")
+    assert "the load is a percentage" in run("fit", "tests.xlsx").said

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from basepoint.importers.errors import BadFileError, quoted
 from basepoint.importers.grids import Row
-from basepoint.importers.measures import Measure
+from basepoint.importers.measures import Measure, short_ton
 from basepoint.importers.units.cells import Cells, tidy
 from basepoint.importers.units.columns import Field, options
 from basepoint.importers.units.meanings import COST, FIGURES, HEAT_INPUT, HEAT_RATE, Kind
@@ -26,7 +26,9 @@ def price_per_gj(cells: Cells, rows: list[Row], number: int, usual: Measure | No
         cause = "this price needs the fuel's calorific value, for the same kind of amount"
         mend = f"Add a column 'calorific value', or give --calorific-value {quoted(example)}"
         raise cells.table.error(f"{cause}. {mend}", rows[0], cells.fields[key].index)
-    return tidy(price / content.factor)
+    if tonnes := short_ton(cells.fields[key].unit, content):
+        cells.warn(rows[0], "beside a calorific value per lb, a ton is read as 2,000 lb", key)
+    return tidy(price / (tonnes or 1) / content.factor)
 
 
 def one_curve(

@@ -181,10 +181,6 @@ def _fuel_price(columns: Columns, column: Field) -> Scale:
         columns.say(column.index, f"no unit is given, so it is per {label}")
         measure = (measure or Measure()).times(measure_of(label), -1)
     measure = replace(as_heat(measure), money=0)
-    is_per_lb = any({"lb", "lbs"} & {*one.unit} for one in columns.named("calorific_value"))
-    if is_per_lb and {"ton", "tons"} & {*column.unit}:
-        columns.say(column.index, "beside a calorific value per lb, a ton is read as 2,000 lb")
-        measure = measure.times(measure_of("t/short ton"), 1)
     per = replace(measure, factor=1.0, time=0)
     if per not in (Measure(heat=-1), Measure(mass=-1), Measure(length=-3)):
         raise ValueError("expected a price of fuel, such as $/GJ, $/MMBtu, $/MWh or $/t")

@@ -179,3 +179,8 @@ def test_per_in_an_emission_factor_is_a_slash(imported, unit):
 def test_points_keep_their_minus_signs(costs):
     table = "Unit,Pmin,Pmax,Cost points\nPump,-50,50,-50:-900; 0:0; 50:1500\n"
     assert costs(table, [-50, 50]) == [-900, 1500]
+
+
+def test_a_ton_is_short_beside_an_option_in_pounds_too(costs):
+    table = "Unit,Pmax,Heat rate (Btu/kWh),Coal price ($/ton)\nG,200,10000,48\n"
+    assert costs(table, [50], "--calorific-value", "12000 Btu/lb") == [1000]
