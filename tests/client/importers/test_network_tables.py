@@ -233,3 +233,18 @@ def test_a_slip_is_named(grid, table, old, new, message):
 )
 def test_options_that_do_not_go_together(imported, options, message):
     assert message in imported(UNITS, *options)[1]
+
+
+@pytest.mark.parametrize("heading", ["Ampacity", "Imax", "Rated current", "MVA Limit A", "Limit A"])
+def test_a_rating_that_may_be_a_current_needs_its_unit(grid, heading):
+    plant, said = grid(branches=f"From,To,X (pu),{heading}\n1,2,0.1,500\n")
+    assert plant is None
+    assert f"{heading}=limit (a)" in said
+
+
+@pytest.mark.parametrize(
+    ("heading", "limit_mw"), [("Limit A (MVA)", 500), ("i_max_a", 173.205), ("Limit (A)", 173.205)]
+)
+def test_an_a_is_amperes_only_where_the_heading_shows_it(grid, heading, limit_mw):
+    plant, _ = grid(branches=f"From,To,X (pu),{heading}\n1,2,0.1,500\n")
+    assert plant.network.branches[0].limit_mw == pytest.approx(limit_mw, abs=1e-3)

@@ -1,6 +1,7 @@
 """What a column of a table of buses, loads or branches can mean, and how it may be headed.
 
-The spellings are written as those of a table of units are, in `units.meanings`.
+The spellings are written as those of a table of units are, in `units.meanings`. One marked
+"(unknown)" is refused unless its heading gives a unit.
 """
 
 _STATUS = "status, in service, active, enabled"
@@ -46,7 +47,7 @@ BRANCHES = {
     "limit": "limit, rating, rate a, rating a, cont rating, continuous rating, normal rating, "
     "normal limit, flow limit, line limit, thermal limit, thermal rating, s nom, sn "
     "| capacity, line capacity, max flow, f max, s max, p max, mva, mva rating, mva limit, "
-    "mw limit, rate, max i, i max, ampacity, rated current",
+    "mw limit, rate, max i (unknown), i max (unknown), ampacity (unknown), rated current (unknown)",
     "emergency_limit": "emergency limit, emergency rating, rate c, rating c, ste rating, "
     "contingency limit, contingency rating | lte rating",
     "loading": "s max pu (pu), max loading (percent)",

@@ -19,6 +19,7 @@ from basepoint.importers.units.headings import Key, Spelling, spelt
 OPTION = "--network-column"
 MW = {"": 1.0, "mw": 1.0, "kw": 1e-3, "gw": 1e3}
 
+_OFFERED = ("mw", "kw", "mva", "a", "ka", "kv", "km", "mi", "deg", "rad", "pu", "percent")
 _SAME_UNITS = {
     **dict.fromkeys(("ohms", "\u03c9"), "ohm"),
     **dict.fromkeys(("mile", "miles"), "mi"),
@@ -140,7 +141,7 @@ class Sheet:
         if (unit := unit_of(column)) in units:
             return units[unit]
         name = column.heading.meaning.key.name.replace("_", " ")
-        meanings = [f"{name} ({each})" for each in units if each][:3] or [name]
+        meanings = [f"{name} ({each})" for each in _OFFERED if each in units] or [name]
         raise self.doubt(column, "its unit is not known", *meanings, IGNORE)
 
     def flags(self, meaning: str, blank: bool) -> list[bool]:
@@ -206,5 +207,8 @@ def _parse(title: str, names: Mapping[str, Spelling]) -> Heading[Spelling] | Non
     for length in range(outside, 0, -1):
         name = "".join(found[:length])
         if name in names and UNIT_WORDS.issuperset(found[length:outside]):
-            return Heading(names[name], tuple(dict.fromkeys(found[length:])), "")
+            unit = tuple(dict.fromkeys(found[length:]))
+            if found[length:outside] == ["a"] and names[name].unit != "unknown":
+                unit = unit[1:] or ("unknown",)  # "Limit A" may be the first of A, B and C.
+            return Heading(names[name], unit, "")
     return None
