@@ -13,7 +13,12 @@ from basepoint.importers.units.totals import Totals
 _OUT_OF_SERVICE = re.compile(
     "0|00|false|no?|off(?:line)?|out(?:ofservice|age)?|inactive|unavailable|retired|mothballed|"
     "decommissioned|planned|proposed|closed|maintenance|underconstruction|shutdown|os|oa|re|nein|"
-    "stillgelegt"
+    "stillgelegt|falsch|faux|falso|non|disabled|down|stopped|oos|not(?:inservice|available|active)|"
+    "(?:forced|planned|on)outage|(?:under|in|on)maintenance"
+)
+_IN_SERVICE = re.compile(
+    "|1|10|true|y(?:es)?|x|ok|on(?:line)?|in(?:service|operation|betrieb)?|active|available|"
+    "enabled|existing|running|op(?:erating|erational)?|ja|oui|si|sim|wahr|vrai|verdadero|vero"
 )
 
 
@@ -58,6 +63,12 @@ def _in_service(columns: Columns, rows: list[Row], status: Field) -> list[Row]:
         if state or not ids or text(row, ids[0].index):  # Or else it continues the row above.
             is_out = bool(_OUT_OF_SERVICE.fullmatch("".join(words(state))))
         (out if is_out else kept).append(row)
+    others = (text(row, status.index) for row in kept)
+    if unknown := sorted(
+        {quoted(x) for x in others if not _IN_SERVICE.fullmatch("".join(words(x)))}
+    ):
+        remedy = "To leave a unit out, write 0 or give --skip-rows"
+        columns.say(status.index, f"read as in service: {listed(unknown)}. {remedy}")
     if out:
         numbers = f"{columns.table.grid.row_word} {listed([str(row.number) for row in out])}"
         keep = f"To keep all, give {options(status.title)}"

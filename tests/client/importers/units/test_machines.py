@@ -211,3 +211,14 @@ def test_a_zone_keeps_its_minus_signs(read, typed, zones):
         "Pump"
     ]
     assert list(unit.zones) == zones
+
+
+@pytest.mark.parametrize("status", ["FALSCH", "Not in service", "Forced outage", "Disabled"])
+def test_other_words_for_out_of_service(read, status):
+    assert list(read("Unit,Status" + REST + f"G,OK,gas,1,9,2\nH,{status},gas,1,8,2\n")) == ["G"]
+
+
+def test_a_status_that_is_not_known_is_named(imported):
+    plant, said = imported("Unit,Status" + REST + "G,Online,gas,1,9,2\nH,Laid up,gas,1,8,2\n")
+    assert len(plant.units) == 2
+    assert "read as in service: 'Laid up'." in said
