@@ -156,7 +156,7 @@ def _refuse_shared(forecasts: list[Forecast], choices: Choices) -> None:
         if each.unit.id in choices.available_columns or each.unit.id in choices.must_take_columns:
             continue
         if (first := owners.setdefault(each.measured.column, each.unit)) is not each.unit:
-            cause = f"it may belong to {quoted(first.id)} or of {quoted(each.unit.id)}"
+            cause = f"it may belong to {quoted(first.id)} or to {quoted(each.unit.id)}"
             raise each.measured.column.error(f"{cause}. Give {_OPTIONS[each.field]} UNIT=HEADING")
 
 

@@ -1,7 +1,7 @@
 """What is to be read from a table: its rows, and its columns of time and of figures."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from basepoint.importers.errors import BadFileError, log, quoted
@@ -25,6 +25,7 @@ from basepoint.importers.series.timing import Timing, choose_timing
 from basepoint.importers.series.unfolding import unfolded
 from basepoint.importers.series.values import (
     Measured,
+    beside,
     evident_demand,
     measured,
     named_demands,
@@ -88,13 +89,20 @@ def open_source(
     rows = [row for row in table.rows if any(row.cell(each.index) != "" for each in used)]
     while len(rows) > 1 and _is_trailer(rows[-1], timing, [*demands, *outputs.values()]):
         log.warning("%s: it has no time and no figure, and is not read.", table.place(rows.pop()))
+    demanded = [measured(each, others, above, choices) for each in demands]
+    given = {unit_id: measured(each, others, above, choices) for unit_id, each in outputs.items()}
     return Source(
         table,
         timing,
         grouped(rows if timing.parts else table.rows, label),
-        [measured(each, others, above, choices) for each in demands],
-        {unit_id: measured(each, others, above, choices) for unit_id, each in outputs.items()},
-        forecasts,
+        [beside(each, demanded, choices) for each in demanded],
+        {unit_id: beside(each, demanded, choices) for unit_id, each in given.items()},
+        [
+            each
+            if each.has_unit
+            else replace(each, measured=beside(each.measured, demanded, choices))
+            for each in forecasts
+        ],
         others,
     )
 

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from basepoint.importers.errors import BadFileError, log, quoted
 from basepoint.importers.grids import Percent, Row
 from basepoint.importers.series.choices import Choices
 from basepoint.importers.series.columns import Column, Holds, find, is_missing, listed, titled
-from basepoint.importers.series.headings import Role, Unit, heading_words, unit_in
+from basepoint.importers.series.headings import Role, Unit, heading_words, names_a_unit, unit_in
 from basepoint.importers.series.moments import HOUR
 from basepoint.importers.tables import Table, text_of
 
@@ -102,7 +102,7 @@ def measured(
             raise ValueError("expected a unit of power, and found percentages")
         if column.title.casefold() == "w":
             raise ValueError("this could be watts or the west")
-        if unit := unit_in(column.title) or _unit_beside(others):
+        if unit := unit_in(column.title) or _unit_in_a_column(others):
             return Measured(column, unit)
     except ValueError as error:
         if choices.scale is not None and not choices.demand_unit:
@@ -113,7 +113,15 @@ def measured(
     return Measured(column, Unit(), () if choices.scale else tuple(_mentions(others, above)))
 
 
-def _unit_beside(others: Sequence[Column]) -> Unit | None:
+def beside(figure: Measured, demands: Sequence[Measured], choices: Choices) -> Measured:
+    """A column with no unit is not taken for MW where the demand is in another unit."""
+    if choices.demand_unit or figure.unit != Unit() or names_a_unit(figure.column.title):
+        return figure
+    hints = ((each.unit, each.column.title) for each in demands if each.unit != Unit())
+    return replace(figure, hinted=(*figure.hinted, *hints))
+
+
+def _unit_in_a_column(others: Sequence[Column]) -> Unit | None:
     for column in others:
         if column.holds is Holds.TEXT and _UNIT_WORDS & set(heading_words(column.title)):
             units = {unit_in(text_of(cell)) for cell in column.cells}

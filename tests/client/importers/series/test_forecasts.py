@@ -73,6 +73,8 @@ def test_a_forecast_follows_the_window_and_the_resampling():
         (day("wind (%)", 0.25, 0.5), {}, "may be a fraction"),
         (day("wind", 30_000, 60_000), {}, "far above the 120 MW"),
         (day("wind", -30, 60), {}, "below zero"),
+        ("time,demand (MWh),wind\n00:00,150,15\n00:30,160,30\n", {}, "gives no unit"),
+        ("time,N (GW),S\n00:00,3,2\n00:30,4,2\n", {"sum_columns": ["N", "S"]}, "gives no unit"),
         (day("wind", 30, ""), {}, "row 3, column 3"),
         (day("wind forecast,wind available", "1,2", "3,4"), {}, "forecast too"),
         (day("wind", 30, 60), {"available_columns": {"wnd": "wind"}}, "Did you mean 'wind'"),
