@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Generic
 
-from basepoint.importers.errors import BadFileError, log, quoted, suggestion
+from basepoint.importers.errors import BadFileError, listed, log, quoted, suggestion
 from basepoint.importers.grids import HEAD_ROWS, Cell, Dialect, Grid, Row, is_numeric, read_grid
 from basepoint.importers.measures import Heading, Meaning, is_measure, parse_heading, words
 from basepoint.importers.numbers import (
@@ -240,6 +240,10 @@ def under_header(grid: Grid, at: int, decimal: DecimalMark | None) -> Table:
             raise table.error(f"it has more cells than the header's {len(titles)}.{hint}", row)
     if not table.rows:
         raise table.error("there are no rows below the header")
+    longer = [f"row {row.number}" for row in table.rows if len(row.cells) > len(titles)]
+    if grid.delimiter == "," and 0 < len(longer) < len(table.rows):
+        cause = "more commas than the header has. Is there one in a number or a name?"
+        log.warning("%s, %s: %s", grid.name, listed(longer), cause)
     if hidden := [str(row.number) for row in table.rows if row.number in grid.hidden]:
         rows = (
             f"row {hidden[0]} is"

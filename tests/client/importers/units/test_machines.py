@@ -222,3 +222,8 @@ def test_a_status_that_is_not_known_is_named(imported):
     plant, said = imported("Unit,Status" + REST + "G,Online,gas,1,9,2\nH,Laid up,gas,1,8,2\n")
     assert len(plant.units) == 2
     assert "read as in service: 'Laid up'." in said
+
+
+def test_a_comma_that_shifts_figures_into_a_blank_last_cell_is_named(imported):
+    _, said = imported("Unit,Pmin,Pmax,Marginal cost,Notes\nG,0,900,20,\nH,0,1,200,30,\n")
+    assert "row 3: more commas than the header" in said
