@@ -43,7 +43,7 @@ def load_plant(source: str | os.PathLike[str]) -> Plant:
 
 def load_case(path: str | os.PathLike[str], *, network: bool = False) -> Plant:
     """Read a MATPOWER case as `basepoint import` does. With `network`, its grid comes too."""
-    from basepoint.importers.matpower import read_case  # It loads NumPy.
+    from basepoint.importers.matpower import read_case
 
     plant = read_case(Path(path), network=network).plant
     plant.id = Path(path).stem

@@ -163,12 +163,10 @@ def _curve(cost: MatrixRow, low: float, high: float, shift_mw: float) -> Curve:
             )
             break
     if model == _POLYNOMIAL:
-        rising = values[::-1] or [0.0]
-        if shift_mw:
-            from numpy.polynomial import Polynomial  # The client-only package may lack NumPy.
-
-            rising = list(Polynomial(rising)(Polynomial([-shift_mw, 1])).coef)
-        return polynomial_curve(rising)
+        for last in range(len(values) - 1 if shift_mw else 0, 0, -1):  # Horner's shift of origin.
+            for at in range(1, last + 1):
+                values[at] -= shift_mw * values[at - 1]
+        return polynomial_curve(values[::-1])
     points = [Point(mw=mw, value=v) for mw, v in zip(values[0::2], values[1::2], strict=True)]
     points[1:] = [b for a, b in pairwise(points) if not _is_repeat(a, b)]
     if len(points) == 1:
