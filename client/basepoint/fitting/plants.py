@@ -123,14 +123,16 @@ def _no_load(
         loads, values = np.array(others[0].loads_mw), np.array(others[0].values)
         heat = values * loads / 1000 if others[0].quantity == HEAT_RATE else values
         return fmean(heat - rise(loads)), []
-    mend = "Give --no-load-gj-per-hour, or add a reading of heat rate."
+    remedy = "Give --no-load-gj-per-hour, or add a reading of heat rate."
     if fuel.HasField("heat_rate_kj_per_kwh"):
         old = _smooth_value(fuel.heat_rate_kj_per_kwh, middle_mw) * middle_mw / 1000
     elif fuel.HasField("heat_input_gj_per_hour"):
         old = _smooth_value(fuel.heat_input_gj_per_hour, middle_mw)
     else:
-        return 0.0, [f"no-load heat is taken as 0, which makes total heat and cost too low. {mend}"]
-    kept = f"no-load heat is set to keep the old curve's heat at {middle_mw:.5g} MW. {mend}"
+        return 0.0, [
+            f"no-load heat is taken as 0, which makes total heat and cost too low. {remedy}"
+        ]
+    kept = f"no-load heat is set to keep the old curve's heat at {middle_mw:.5g} MW. {remedy}"
     return old - float(rise(middle_mw)), [kept]
 
 

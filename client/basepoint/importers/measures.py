@@ -51,6 +51,7 @@ class Measure:
 
 MW = Measure(power=1)
 MONEY_PER_HOUR = Measure(money=1, time=-1)
+MONEY_PER_MWH = Measure(money=1, power=-1, time=-1)
 GJ_PER_HOUR = Measure(heat=1, time=-1)
 KJ_PER_KWH = Measure(1e-3, heat=1, power=-1, time=-1)
 

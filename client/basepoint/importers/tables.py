@@ -211,8 +211,8 @@ def by_meaning(table: Table, columns: Sequence[Column[Meaning]]) -> dict[Meaning
         first = found.setdefault(column.heading.meaning, column)
         if first is not column:
             cause = f"it means the same as column {first.index + 1} ({quoted(first.title)})"
-            mend = f"Remove one, or give --column {quoted(f'{column.title}={IGNORE}')}"
-            raise table.error(f"{cause}. {mend}", None, column.index)
+            remedy = f"Remove one, or give --column {quoted(f'{column.title}={IGNORE}')}"
+            raise table.error(f"{cause}. {remedy}", None, column.index)
     return found
 
 

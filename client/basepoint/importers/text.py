@@ -89,15 +89,15 @@ def _decode_unmarked(content: bytes, path: Path) -> str:
     comments = _COMMENTS.get(path.suffix.lower())
     if "\0" in text or (comments and re.sub(comments, "", text).isascii()):
         return text
-    mend = "save it as UTF-8, or give a table's code page with --encoding"
+    remedy = "save it as UTF-8, or give a table's code page with --encoding"
     line = text[text.rfind("\n", 0, start) + 1 :].splitlines()[0]
     words = re.findall(rb"[\x80-\xff]{4,}", content)  # Other alphabets have no ASCII in them.
     if any(len(set(word)) > 2 for word in words) or not content.decode(errors="ignore").isascii():
         number = text.count("\n", 0, start) + 1
         raise BadFileError(
-            f"{path}, line {number}: this is neither UTF-8 nor Western text: {mend}."
+            f"{path}, line {number}: this is neither UTF-8 nor Western text: {remedy}."
         )
-    log.warning("%s was read as Windows-1252. If %s looks wrong, %s.", path, quoted(line), mend)
+    log.warning("%s was read as Windows-1252. If %s looks wrong, %s.", path, quoted(line), remedy)
     return text
 
 

@@ -151,4 +151,4 @@ def _draw_abatement(
         axes.text(0.98, 0.95, f"Highest: {max(prices):,.4g}", transform=axes.transAxes, ha="right")
     _, unit = fuel_quantity(front.points[0])
     per = label(pollutant_unit(plant, front.pollutant) or "unit", 12)
-    axes.set(title="Price of each further cut", ylabel=f"{unit} per {per}", ylim=(0, top))
+    axes.set(title="Marginal abatement cost", ylabel=f"{unit} per {per}", ylim=(0, top))

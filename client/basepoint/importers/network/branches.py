@@ -137,8 +137,8 @@ class Branches:
         for at, (row, start, end) in enumerate(zip(self.rows, self.starts, self.ends, strict=True)):
             if not voltages[at] and at_bus[start] != at_bus[end]:
                 cause = f"its buses are at {at_bus[start]:g} and {at_bus[end]:g} kV"
-                mend = "Add a column kV, for the side to which its ohms or amperes refer"
-                raise self.sheet.table.error(f"{cause}. {mend}", row)
+                remedy = "Add a column kV, for the side to which its ohms or amperes refer"
+                raise self.sheet.table.error(f"{cause}. {remedy}", row)
             voltages[at] = voltages[at] or at_bus[start]
         return self.require(voltages, "ohms and amperes need a column kV, here or for the buses")
 

@@ -30,12 +30,12 @@ class _PyPsa(Branches):
         for row in self.rows:
             is_typed = kind is not None and text(row, kind) and not is_calculated
             if is_typed or (reactance is not None and not sheet.number(row, reactance)):
-                mend = "If a standard type gives it, call calculate_dependent_values() and export"
-                raise sheet.table.error(f"its reactance is not in the table. {mend}", row)
+                remedy = "If a standard type gives it, call calculate_dependent_values() and export"
+                raise sheet.table.error(f"its reactance is not in the table. {remedy}", row)
         if (column := sheet.column("limit")) and not sheet.is_stated(column.title):
-            mend = f"Give {options(column.title, 'rating')} to read that as no limit"
+            remedy = f"Give {options(column.title, 'rating')} to read that as no limit"
             self.require(
-                self.ratings("limit"), f"in PyPSA it carries nothing. {mend}", column.index
+                self.ratings("limit"), f"in PyPSA it carries nothing. {remedy}", column.index
             )
         return super().read()
 
@@ -124,7 +124,7 @@ class _PandapowerTransformers(_Pandapower):
         turns = self.figure(row, "tapstepdegree") or self.word(row, "tapphaseshifter") == "true"
         is_tabled = self.word(row, "tapdependencytable") == "true" or self.figure(row, "tap2pos")
         if is_tabled or (steps and kind != "" and (turns or kind not in (None, "ratio"))):
-            mend = "Put its effect into the rated voltages and shift_degree, with a neutral tap"
-            raise self.sheet.table.error(f"only a plain ratio tap changer is read. {mend}", row)
+            remedy = "Put its effect into the rated voltages and shift_degree, with a neutral tap"
+            raise self.sheet.table.error(f"only a plain ratio tap changer is read. {remedy}", row)
         is_here = self.word(row, "tapside") == side and kind != ""
         return 1 + steps * percent / 100 if is_here else 1.0

@@ -59,8 +59,8 @@ class Sheet:
         dialect = replace(dialect, sheet=source.sheet, sheet_option="FILE.xlsx:SHEET")
         grid = read_grid(source.path, dialect, headings.score)
         if (at := headings.header_at(grid)) is None:
-            mend = f"Name the columns with {options('HEADING', 'MEANING')}"
-            raise BadFileError(f"{grid.name}: no row has headings such as {offered[:3]}. {mend}.")
+            remedy = f"Name the columns with {options('HEADING', 'MEANING')}"
+            raise BadFileError(f"{grid.name}: no row has headings such as {offered[:3]}. {remedy}.")
         self.source, self.headings = source, headings.within(grid.rows[at])
         self.table, found = self.headings.table(grid, dialect.decimal)
         self.rows = self.table.rows
@@ -93,16 +93,16 @@ class Sheet:
         first = columns[0]
         if len(columns) > 1 and self._rank(columns[1]) == self._rank(first):
             cause = f"it means the same as column {first.index + 1} ({quoted(first.title)})"
-            mend = f"Give {options(columns[1].title)} or {options(first.title)}"
-            raise self.table.error(f"{cause}. {mend}", None, columns[1].index)
+            remedy = f"Give {options(columns[1].title)} or {options(first.title)}"
+            raise self.table.error(f"{cause}. {remedy}", None, columns[1].index)
         self._read.add(first.index)
         return first
 
     def required(self, meaning: str, hint: str = "") -> Column[Spelling]:
         if column := self.column(meaning):
             return column
-        mend = f"Name it with {options('HEADING', meaning)}{hint}"
-        raise self.table.error(f"no column is known to be {quoted(meaning)}. {mend}")
+        remedy = f"Name it with {options('HEADING', meaning)}{hint}"
+        raise self.table.error(f"no column is known to be {quoted(meaning)}. {remedy}")
 
     def forget(self, *titles: str) -> None:
         """These columns do not mean what they would in another program's table."""
@@ -160,8 +160,8 @@ class Sheet:
         self, column: Column[Spelling], cause: str, *meanings: str, row: Row | None = None
     ) -> BadFileError:
         """A refusal that names each option that would settle it."""
-        mend = options(column.title, *meanings)
-        return self.table.error(f"{cause}. Give {mend}", row, column.index)
+        remedy = options(column.title, *meanings)
+        return self.table.error(f"{cause}. Give {remedy}", row, column.index)
 
     def name_the_unread(self) -> None:
         table = self.table

@@ -175,8 +175,8 @@ def _marks_end(column: Column, clock: Clock, choices: Choices) -> bool:
         return True
     if walls[-1] % DAY == 0:
         doubt = "the times run up to midnight, so each may mark the end of its period"
-        mend = "Give --time-marks end or --time-marks start"
+        remedy = "Give --time-marks end or --time-marks start"
         if choices.has_window:
-            raise column.error(f"{doubt}. {mend}")
-        log.warning("%s: %s. %s.", column.table.place(None, column.index), doubt, mend)
+            raise column.error(f"{doubt}. {remedy}")
+        log.warning("%s: %s. %s.", column.table.place(None, column.index), doubt, remedy)
     return False

@@ -31,10 +31,12 @@ def read_figures(source: Source, timeline: Timeline, choices: Choices) -> Figure
     timeline.check_order(periods)
     for at, period in enumerate(periods):
         if error := source.why_unusable(period.row):
-            mend = "" if timeline.clock.is_numbered else " --resample bridges such rows."
+            remedy = "" if timeline.clock.is_numbered else " --resample bridges such rows."
             if at and timeline.clock.is_dated:
-                mend += f" --to {quoted(local_time(period.start + period.offset))} stops before it."
-            raise type(error)(f"{error}{mend}")
+                remedy += (
+                    f" --to {quoted(local_time(period.start + period.offset))} stops before it."
+                )
+            raise type(error)(f"{error}{remedy}")
     step = timeline.even_step(periods)
     length = step or (choices.interval.total_seconds() if choices.interval else 0)
     columns = [[each.mw(period.row, length) for period in periods] for each in source.figures]

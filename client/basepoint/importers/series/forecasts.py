@@ -105,7 +105,7 @@ def _follows_the_weather(unit: Unit) -> bool:
 
 
 def _evident(columns: list[Column], unit: Unit, field: str, choices: Choices) -> Column | None:
-    """Another unit's id heads what it gave, which is no limit on what it could give."""
+    """A thermal unit's column holds its past output, which is not a forecast of its maximum."""
 
     def marks(column: Column) -> set[str]:
         return {*words(column.title)} - {*words(unit.id)}
@@ -116,14 +116,16 @@ def _evident(columns: list[Column], unit: Unit, field: str, choices: Choices) ->
     found = marked or (of_maximum if field == _MOST else [])
     if not found:
         return None
-    mend = f"{_OPTIONS[field]} {quoted(f'{unit.id}={found[0].title}')}"
+    remedy = f"{_OPTIONS[field]} {quoted(f'{unit.id}={found[0].title}')}"
     if choices.sum_over or not _follows_the_weather(unit):
         if marked or _follows_the_weather(unit):
             place = found[0].table.place(None, found[0].index)
-            log.warning("%s: it is not read as a forecast. If it is one, give %s.", place, mend)
+            log.warning("%s: it is not read as a forecast. If it is one, give %s.", place, remedy)
         return None
     if len(found) > 1:
-        raise found[1].error(f"column {found[0].name} may be that unit's forecast too. Give {mend}")
+        raise found[1].error(
+            f"column {found[0].name} may be that unit's forecast too. Give {remedy}"
+        )
     return found[0]
 
 

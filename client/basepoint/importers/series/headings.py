@@ -105,7 +105,7 @@ _NOT_PLAIN_POWER = re.compile(
     r"|cumulative|register)(?![a-z])|[(\[]k?a[)\]]|'000|000s|[x\u00d7*] ?10|10 ?\^|w ?/ ?min"
     r"|[a-z][kg]wh?(?![a-z])|[(\[ _-]w[)\]]?$"
 )
-"""Also what may be a name, as the KW of BKW and the W of a western zone are."""
+"""It also matches what may be a unit or part of a name, as in BKW, or W for a western zone."""
 
 
 class Meaning(NamedTuple):

@@ -81,10 +81,10 @@ class Timeline:
             if period.start <= before.start:
                 cause = f"its time is not after that of row {before.row.number}"
                 twin = next((each for each in periods if each.start == period.start), period)
-                mend = (
+                remedy = (
                     self.tell_apart(twin.row, period.row) or self._about_clocks() or IN_FILE_ORDER
                 )
-                raise self.column.error(f"{cause}. {mend}", period.row)
+                raise self.column.error(f"{cause}. {remedy}", period.row)
 
     def even_step(self, periods: Sequence[Period]) -> int:
         """Zero if the file does not show it."""
@@ -112,9 +112,9 @@ class Timeline:
                 raise self._uneven(cause, period, min(step, abs(period.length)), False)
 
     def _uneven(self, cause: str, period: Period, step: int, by_an_hour: bool) -> BadFileError:
-        mend = f"Look for a missing row, or make even periods with --resample, as {spelt(step)}"
+        remedy = f"Look for a missing row, or make even periods with --resample, as {spelt(step)}"
         clocks = self._about_clocks() if by_an_hour else ""
-        return self.column.error(f"{cause}. {mend}. {clocks}".rstrip(), period.row)
+        return self.column.error(f"{cause}. {remedy}. {clocks}".rstrip(), period.row)
 
     def _about_clocks(self) -> str:
         if self.choices.timezone or not self.clock.is_dated or self.clock.stamps[0].clock is None:

@@ -135,21 +135,21 @@ def _agreed(source: Source, readings: list[dict[str, Timeline]], choices: Choice
             errors.append(error)
     errors.sort(key=lambda error: isinstance(error, EmptyWindowError))
     doubt = "the dates could have the day or the month first"
-    mend = "Give --date-order dmy or --date-order mdy"
+    remedy = "Give --date-order dmy or --date-order mdy"
     if not found:
         raise (
             errors[0]
             if str(errors[0]) == str(errors[-1])
-            else BadFileError(f"{errors[0]} {mend} too.")
+            else BadFileError(f"{errors[0]} {remedy} too.")
         )
     is_settled = not errors or isinstance(errors[0], EmptyWindowError)
     if is_settled and found[0] == found[-1]:
         return found[0]
     first_row = source.table.rows[0]
     if not is_settled or replace(found[0], start=None) != replace(found[-1], start=None):
-        raise source.table.error(f"{doubt}. {mend}", first_row)
+        raise source.table.error(f"{doubt}. {remedy}", first_row)
     log.warning(
-        "%s: %s, so only the times are used. %s.", source.table.place(first_row), doubt, mend
+        "%s: %s, so only the times are used. %s.", source.table.place(first_row), doubt, remedy
     )
     return replace(found[0], start=None)
 

@@ -54,9 +54,9 @@ def refuse_series_in_a_row(timing: Timing, others: Sequence[Column], rows: Seque
     if not timing.parts:
         places = [each for each in others if each.meaning.role is Role.PLACE]
         for row in rows if places else ():
-            if mend := tell_apart(places, rows[0], row):
+            if remedy := tell_apart(places, rows[0], row):
                 raise places[0].error(
-                    f"the rows are for several places, and have no times. {mend}", row
+                    f"the rows are for several places, and have no times. {remedy}", row
                 )
         return
     seen: set[tuple[str, ...]] = set()
@@ -65,8 +65,8 @@ def refuse_series_in_a_row(timing: Timing, others: Sequence[Column], rows: Seque
         if time in seen:
             steady = [c for c in others if len({_label(each, c) for each in rows[:at]}) == 1]
             steady = [each for each in steady if not _WEEKDAY.fullmatch(_label(row, each))]
-            if mend := tell_apart(steady, rows[0], row):
-                raise timing.finest.error(f"its time has come before. {mend}", row)
+            if remedy := tell_apart(steady, rows[0], row):
+                raise timing.finest.error(f"its time has come before. {remedy}", row)
             return
         seen.add(time)
 

@@ -108,7 +108,7 @@ def measured(
         if choices.scale is not None and not choices.demand_unit:
             return Measured(column, Unit())
         raise column.error(
-            f"{error}. {_GIVE_UNIT}, or --scale for the MW of a figure of 1"
+            f"{error}. {_GIVE_UNIT}, or --scale with the MW that 1 stands for"
         ) from None
     return Measured(column, Unit(), () if choices.scale else tuple(_mentions(others, above)))
 

@@ -117,7 +117,7 @@ class Bands:
             known.append((self._load_mw(at), self._step(Slot(row, at)).value(self._load_mw(at))))
         mw, value = self._level([(mw, value) for mw, value in known if value], row)
         shift = value - _height(points, mw)
-        self.cells.warn(row, "each band's figure is read as that of its own MW alone")
+        self.cells.warn(row, "each band's figure is read as incremental, for that band's MW only")
         return [(mw, height + shift) for mw, height in points]
 
     def _go_on_to_maximum(self, row: Row) -> None:

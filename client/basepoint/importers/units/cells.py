@@ -35,7 +35,7 @@ class Cells:
         for (warning, key), rows in self._warnings.items():
             place = self.table.place(rows[0], self.fields[key].index if key else None)
             others = listed([str(row.number) for row in rows[1:]])
-            also = f" So too in {self.table.grid.row_word} {others}." if others else ""
+            also = f" The same applies to {self.table.grid.row_word} {others}." if others else ""
             log.warning("%s: %s.%s", place, warning, also)
 
     def scale(self, key: Key) -> Scale:

@@ -63,8 +63,8 @@ def one_for_each_meaning(columns: Columns) -> None:
             and (one.rank < 1 or one.key.kind is not Kind.TEXT)
         ):
             cause = f"it means the same as column {kept.index + 1} ({quoted(kept.title)})"
-            mend = f"Remove one, or give {options(one.title)} or {options(kept.title)}"
-            raise columns.table.error(f"{cause}. {mend}", None, one.index)
+            remedy = f"Remove one, or give {options(one.title)} or {options(kept.title)}"
+            raise columns.table.error(f"{cause}. {remedy}", None, one.index)
         columns.drop(one)
 
 
@@ -73,10 +73,8 @@ def _fits(columns: Columns, column: Field) -> bool:
     key, texts = column.key, columns.texts(column.index)
     if _YEARLY.search("".join(column.unit)) or _qualifies_another(columns, column):
         return False
-    if columns.is_genx and {"share", "dr"} & {
-        *words(column.title)
-    }:  # Of energy, and demand response.
-        return False
+    if columns.is_genx and {"share", "dr"} & {*words(column.title)}:
+        return False  # GenX's shares are of energy, and its DR is demand response.
     if key.name == "zones" and column.spelling.name in ("zone", "zones"):  # Or it is a place.
         cells = [row.cell(column.index) for row in columns.table.rows]
         is_date = any(not isinstance(cell, str | float) for cell in cells)
@@ -147,9 +145,9 @@ def _share_band_units(columns: Columns) -> None:
         if one.key.name == "mw":
             stated = (s for s in banded if s.is_stated and s.key.name in ("from", "to", "size"))
             one = replace(one, key=one.key._replace(name=next(stated, one).key.name))
-        kin = [other for other in banded if other.key.name == one.key.name and other.unit]
-        if kin and not one.unit:
-            one = replace(one.with_unit(kin[0].heading.label()), is_stated=kin[0].is_stated)
+        related = [other for other in banded if other.key.name == one.key.name and other.unit]
+        if related and not one.unit:
+            one = replace(one.with_unit(related[0].heading.label()), is_stated=related[0].is_stated)
         columns.put(one)
 
 

@@ -58,7 +58,7 @@ class Field:
 class Columns:
     table: Table
     fields: list[Field]
-    read: set[int] = field(default_factory=set)  # The columns that have had a say in the plant.
+    read: set[int] = field(default_factory=set)  # The columns that have been used.
 
     def named(self, *names: str) -> list[Field]:
         return [one for one in self.fields if one.key.name in names and not one.key.curve]

@@ -4,14 +4,20 @@ import math
 from dataclasses import replace
 
 from basepoint.importers.errors import quoted
-from basepoint.importers.measures import Heading, Measure, is_measure, measure_of, words
+from basepoint.importers.measures import (
+    MONEY_PER_MWH,
+    Heading,
+    Measure,
+    is_measure,
+    measure_of,
+    words,
+)
 from basepoint.importers.tables import IGNORE
 from basepoint.importers.units.columns import Columns, Field, options
 from basepoint.importers.units.headings import AT_MAX, AT_MIN, Key, Spelling
 from basepoint.importers.units.meanings import COST, FIGURES, HEAT_INPUT, HEAT_RATE
 
 _EITHER_PRICE = ("price", "fuelcost", "fuelcosts", "brennstoffkosten")  # Of fuel, or of output.
-_PER_MWH = Measure(money=1, power=-1, time=-1)
 
 
 def settle_costs(columns: Columns) -> None:
@@ -45,7 +51,7 @@ def _is_aside(column: Field) -> bool:
 
 def is_per_mwh(column: Field) -> bool:
     measure = column.measure()
-    return measure is not None and replace(measure, factor=1.0) == _PER_MWH
+    return measure is not None and replace(measure, factor=1.0) == MONEY_PER_MWH
 
 
 def _find_price_by_unit(columns: Columns) -> None:
@@ -133,5 +139,5 @@ def _check_heating_values(columns: Columns) -> None:
     if lower and higher and columns.named("price") and len(columns.named("calorific_value")) < 2:
         cause = f"it is by the higher heating value, and {quoted(lower[0].title)} by the lower"
         stated = f"{higher[0].meaning} ({higher[0].heading.label() or 'UNIT'})"
-        mend = f"Convert one. To take them as they are, give {options(higher[0].title, stated)}"
-        raise columns.table.error(f"{cause}. {mend}", None, higher[0].index)
+        remedy = f"Convert one. To take them as they are, give {options(higher[0].title, stated)}"
+        raise columns.table.error(f"{cause}. {remedy}", None, higher[0].index)

@@ -62,8 +62,10 @@ class FuelReader:
         if sizes := filled & {Key("mw"), Key("size")}:
             cause = "rows with formulas of their own need ranges, in columns 'from' and 'to'"
             linear = [self.cells.fields[key].title for key in terms if key.name == "linear"]
-            mend = "".join(f". For bands, give {options(one, 'marginal cost')}" for one in linear)
-            raise self.cells.table.error(cause + mend, rows[1], self.cells.fields[min(sizes)].index)
+            remedy = "".join(f". For bands, give {options(one, 'marginal cost')}" for one in linear)
+            raise self.cells.table.error(
+                cause + remedy, rows[1], self.cells.fields[min(sizes)].index
+            )
         return False
 
     def _fuel(self, rows: list[Row], number: int, span: Span, is_ranged: bool) -> Fuel | None:
@@ -165,8 +167,8 @@ class FuelReader:
         ):
             cells.warn(row, "it has no curve, and is read as costing only its O&M, if it has any")
             return Fuel(name=name, cost_per_hour=Curve(linear=extra or 0.0))
-        mend = "Write 0 if it costs nothing, or leave it out with --skip-rows"
+        remedy = "Write 0 if it costs nothing, or leave it out with --skip-rows"
         if not self.curve_keys:
             option = options("HEADING", "marginal cost ($/MWh)")
-            mend = f"Name a column marginal cost, heat rate or cost_linear, or give {option}"
-        raise cells.table.error(f"it has no cost or heat curve. {mend}", row)
+            remedy = f"Name a column marginal cost, heat rate or cost_linear, or give {option}"
+        raise cells.table.error(f"it has no cost or heat curve. {remedy}", row)

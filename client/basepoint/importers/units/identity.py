@@ -118,7 +118,7 @@ def _is_serial(columns: Columns, index: int) -> bool:
 
 def _by_unique(columns: Columns, index: int) -> Groups:
     columns.read.add(index)
-    columns.say(index, "it names the units, as only it differs in every row")
+    columns.say(index, "it names the units, as no other column differs in every row")
     return {text(row, index): [row] for row in columns.table.rows}
 
 
@@ -176,8 +176,8 @@ def _told_apart(
     ]
     if bands and (top := columns.get("max")):
         cause = "the rows seem to be bands, and no column gives their MW"
-        mend = f"Name one, as with {options(top.title, 'band size', 'band to')}"
-        raise table.error(f"{cause}. {mend}", row, bands[0])
+        remedy = f"Name one, as with {options(top.title, 'band size', 'band to')}"
+        raise table.error(f"{cause}. {remedy}", row, bands[0])
     sizes_differ = any(len({_cells(columns, one, "max") for one in each}) > 1 for each in repeated)
     for index in witnesses:
         is_name = index in ids and (sizes_differ or not _is_serial(columns, index))
@@ -194,16 +194,18 @@ def _told_apart(
                 in_runs and index < ids[0] and _may_be_place(columns, index)
             ):
                 cause = f"the id {quoted(name)} is repeated, and this column tells its rows apart"
-                mend = (
+                remedy = (
                     f"If they are different units, give {options(table.titles[index], 'station')}"
                 )
-                raise table.error(f"{cause}. {mend}, or else --skip-rows", row, index)
+                raise table.error(f"{cause}. {remedy}, or else --skip-rows", row, index)
             columns.read.add(index)
             columns.say(index, "ids repeat, so each unit is named by this as well")
             return parted
     cause = f"the id {quoted(name)} is repeated" if text(row, ids[0]) else "the id is missing"
-    mend = "A unit may have more rows only for different fuels or bands. To read each row as a unit"
-    raise table.error(f"{cause}. {mend}, give {options(table.titles[ids[0]])}", row, ids[0])
+    remedy = (
+        "A unit may have more rows only for different fuels or bands. To read each row as a unit"
+    )
+    raise table.error(f"{cause}. {remedy}, give {options(table.titles[ids[0]])}", row, ids[0])
 
 
 def _may_be_place(columns: Columns, index: int) -> bool:

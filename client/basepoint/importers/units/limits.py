@@ -27,8 +27,8 @@ def settle_limits(columns: Columns, has_bands_in_rows: bool) -> None:
             columns.drop(*plain)
     top = columns.get("max")
     if not top and not columns.named("to", "size", "mw"):
-        mend = f"Name it max_mw, or give {options('HEADING', 'max_mw')}"
-        raise table.error(f"no column gives the units' maximum output. {mend}")
+        remedy = f"Name it max_mw, or give {options('HEADING', 'max_mw')}"
+        raise table.error(f"no column gives the units' maximum output. {remedy}")
     draws = min(columns.values(columns.get("min")), default=0) < 0
     if top and {*columns.values(top)} == {0.0} and not draws:
         others = [
@@ -36,16 +36,16 @@ def settle_limits(columns: Columns, has_bands_in_rows: bool) -> None:
             for title in table.titles
             if words(title) in (["cap", "size"], ["p", "nom", "opt"])
         ]
-        mend = options(others[0] if others else "HEADING", "max_mw")
+        remedy = options(others[0] if others else "HEADING", "max_mw")
         raise table.error(
-            f"no unit has any capacity. If another column gives it, give {mend}", None, top.index
+            f"no unit has any capacity. If another column gives it, give {remedy}", None, top.index
         )
     if (sign := columns.get("sign")) and {*columns.values(sign)} - {1.0}:
         cause = "it scales some units' outputs, which is not read. Leave them out with --skip-rows"
         raise table.error(cause, None, sign.index)
     is_whole = top and top.spelling.name in _WHOLE_STATION
     if (count := columns.get("count")) and {*columns.values(count)} - {1.0} and not is_whole:
-        cause = "the limits may be those of each of so many units, or of all of them together"
+        cause = "the limits may be those of each unit in the row, or of all of them together"
         raise columns.doubt(count.index, cause, "copies", IGNORE)
 
 
@@ -107,5 +107,5 @@ def copies(cells: Cells, name: str, rows: list[Row], so_far: int) -> list[str]:
     if not count.is_integer() or not 0 <= count <= _MOST_UNITS - so_far:
         cause = f"expected a whole number of units, up to {_MOST_UNITS:,} in all"
         raise cells.table.error(cause, rows[0], cells.fields[Key("copies")].index)
-    cells.warn(rows[0], "the row is read as so many alike units", Key("copies"))
+    cells.warn(rows[0], "the row is read as this many identical units", Key("copies"))
     return [f"{name}-{number}" for number in range(1, int(count) + 1)]

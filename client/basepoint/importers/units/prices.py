@@ -24,8 +24,8 @@ def price_per_gj(cells: Cells, rows: list[Row], number: int, usual: Measure | No
     if content is None or replace(content, factor=1.0, heat=0) != per:
         example = "3800 kcal/kg" if per.mass else "38 MJ/m3"
         cause = "this price needs the fuel's calorific value, for the same kind of amount"
-        mend = f"Add a column 'calorific value', or give --calorific-value {quoted(example)}"
-        raise cells.table.error(f"{cause}. {mend}", rows[0], cells.fields[key].index)
+        remedy = f"Add a column 'calorific value', or give --calorific-value {quoted(example)}"
+        raise cells.table.error(f"{cause}. {remedy}", rows[0], cells.fields[key].index)
     if tonnes := short_ton(cells.fields[key].unit, content):
         cells.warn(rows[0], "beside a calorific value per lb, a ton is read as 2,000 lb", key)
     return tidy(price / (tonnes or 1) / content.factor)
@@ -66,9 +66,9 @@ def one_curve(
 
 
 def _both(cells: Cells, row: Row, curves: dict[str, Curve], given: list[Field]) -> BadFileError:
-    mends = [options(one.title) for one in given[:4]]
+    remedies = [options(one.title) for one in given[:4]]
     for one in given:
         if one.key.name in FIGURES[COST] and not one.key.at:
-            mends.append(options(one.title, f"variable O&M ({one.heading.label() or '$/MWh'})"))
+            remedies.append(options(one.title, f"variable O&M ({one.heading.label() or '$/MWh'})"))
     cause = f"it has both {' and '.join(curves)}"
-    return cells.table.error(f"{cause}. Keep one, with {' or '.join(mends)}", row)
+    return cells.table.error(f"{cause}. Keep one, with {' or '.join(remedies)}", row)

@@ -70,8 +70,10 @@ def read_units(
     choices, known = choices or Choices(), Headings(headings.parse, headings.names(), renames)
     table, found = read_shaped(path, dialect, known)
     if not table.titles:
-        mend = f"Name the columns with {options('HEADING', 'MEANING')}"
-        raise table.error(f"no row has headings such as id, min_mw, max_mw and cost_linear. {mend}")
+        remedy = f"Name the columns with {options('HEADING', 'MEANING')}"
+        raise table.error(
+            f"no row has headings such as id, min_mw, max_mw and cost_linear. {remedy}"
+        )
     apart = (*COMMITMENT, *STORAGE)
     columns = known_columns(
         table, [c for c in found if c.heading.meaning.key.name not in apart], known
@@ -143,8 +145,8 @@ def _unit(cells: Cells, fuels: FuelReader, rows: list[Row], store: Store | None)
 def _bus(columns: Columns, rows: list[Row]) -> str:
     named = [one for one in columns.named("place") if re.search("bus|node", one.spelling.name)]
     if not named:
-        mend = f"Name it with {options('HEADING', 'bus')}"
-        raise columns.table.error(f"no column is known to give the units' buses. {mend}")
+        remedy = f"Name it with {options('HEADING', 'bus')}"
+        raise columns.table.error(f"no column is known to give the units' buses. {remedy}")
     index = min(named, key=lambda one: (one.rank, one.spelling.name == "busname")).index
     columns.read.add(index)
     buses = dict.fromkeys(filter(None, (text_of(row.cell(index)) for row in rows)))

@@ -9,6 +9,7 @@ from basepoint.importers.errors import BadFileError
 from basepoint.importers.measures import (
     GJ_PER_HOUR,
     KJ_PER_KWH,
+    MONEY_PER_MWH,
     Measure,
     as_heat,
     measure_of,
@@ -19,7 +20,6 @@ from basepoint.importers.tables import IGNORE
 from basepoint.importers.units.columns import Columns, Field, is_percent, options
 from basepoint.importers.units.meanings import HEAT_INPUT, HEAT_RATE, Kind
 
-_PER_MWH = Measure(money=1, power=-1, time=-1)
 PER_KWH = {"GJ": "kJ/kWh", "MMBtu": "Btu/kWh", "Gcal": "kcal/kWh"}
 _GJ_PER_MWH = (3.6, 40)  # The heat rates of real units lie within these.
 _LARGEST_WITH_FRACTIONAL_MINIMUM_MW = 10
@@ -65,8 +65,8 @@ def _output(columns: Columns, column: Field) -> Scale:
     fractional = any(0 < value < 1 for value in values) and max(values) <= 1
     is_doubtful = not column.is_stated and fractional
     if column.key.at:  # The bands are judged together, as the first may be small.
-        kin = [v for one in columns.named(column.key.name) for v in columns.values(one)]
-        is_doubtful = not column.is_stated and 0 < max(kin, default=0) <= 1.5
+        related = [v for one in columns.named(column.key.name) for v in columns.values(one)]
+        is_doubtful = not column.is_stated and 0 < max(related, default=0) <= 1.5
     share, mw = (f"{column.meaning} ({unit})" for unit in ("fraction", "MW"))
     if measure and measure == Measure(measure.factor, share=1):
         if is_doubtful and measure.factor != 1 and not column.key.at:
@@ -136,8 +136,8 @@ def heat_unit(columns: Columns) -> str:
 def _heat_rate(columns: Columns, column: Field) -> Scale:
     measure = column.heading.measure()
     if measure is None:
-        kin = [one for one in columns.fields if one.key.kind is Kind.HEAT_RATE and not one.unit]
-        typical, heat = max(map(columns.typical, kin)), heat_unit(columns)
+        related = [one for one in columns.fields if one.key.kind is Kind.HEAT_RATE and not one.unit]
+        typical, heat = max(map(columns.typical, related)), heat_unit(columns)
         per_kwh = PER_KWH[heat]
         label = f"{heat}/MWh" if 0 < typical < _GJ_PER_MWH[1] else per_kwh
         gj_per_mwh = typical * _converted(measure_of(label), KJ_PER_KWH, label) / 1000
@@ -147,7 +147,7 @@ def _heat_rate(columns: Columns, column: Field) -> Scale:
             )
             cause = f"it has no unit, and is too low for {label}"
             raise columns.doubt(column.index, cause, *(f"{column.meaning} ({u})" for u in units))
-        if column == kin[0]:
+        if column == related[0]:
             columns.say(column.index, f"no unit is given for heat, so it is read as {label}")
         measure = measure_of(label)
     return Scale(_converted(measure, KJ_PER_KWH, "kJ/kWh"))
@@ -265,8 +265,10 @@ def _of_an_event(columns: Columns, column: Field) -> Scale:
     elif not (column.unit or column.is_stated or columns.is_pypsa):
         largest_mw = max(columns.values(columns.get("max")), default=0)
         if 0 < max(columns.values(column), default=0) < min(2 * largest_mw, _DEAREST_PER_MW):
-            mend = f"If it is for each MW, give {options(column.title, f'{column.meaning} ($/MW)')}"
-            columns.say(column.index, f"it is read as the whole cost, though it is small. {mend}")
+            remedy = (
+                f"If it is for each MW, give {options(column.title, f'{column.meaning} ($/MW)')}"
+            )
+            columns.say(column.index, f"it is read as the whole cost, though it is small. {remedy}")
     return Scale(each.factor, is_per_mw)
 
 
@@ -277,7 +279,7 @@ _SCALES: dict[Kind, Callable[[Columns, Field], Scale]] = {
     Kind.RAMP: _ramp,
     Kind.HEAT_RATE: _heat_rate,
     Kind.HEAT: _heat,
-    Kind.PER_MWH: lambda _, one: Scale(_converted(one.heading.measure(), _PER_MWH, "$/MWh")),
+    Kind.PER_MWH: lambda _, one: Scale(_converted(one.heading.measure(), MONEY_PER_MWH, "$/MWh")),
     Kind.MONEY: _money,
     Kind.FUEL_PRICE: _fuel_price,
     Kind.CALORIFIC: lambda _, one: Scale(measure=per_amount(one.heading.measure())),

@@ -53,7 +53,7 @@ def read_stores(
     groups: Groups,
     choices: Choices,
 ) -> dict[str, Store]:
-    """Only the rows of storage have a say in what its columns mean."""
+    """The columns of storage are judged by the rows of storage alone."""
     own = [one for one in map(_by_unit, found) if one.heading.meaning.key.name in STORAGE]
     own += [one for one in found if one.heading.meaning.key == Key("efficiency")][:1]
     fields = [Field(one.index, one.title, one.heading.meaning.key, one.heading) for one in own]
@@ -135,9 +135,9 @@ class _Judge:
             return True
         if not sizes[0].rank:
             unit = sizes[0].heading.label() or ("h" if sizes[0].key == _HOURS else "MWh")
-            mend = options(sizes[0].title, f"{sizes[0].meaning} ({unit})")
+            remedy = options(sizes[0].title, f"{sizes[0].meaning} ({unit})")
             cause = "nothing shows that it can charge, so it is read as a generator"
-            cells.warn(row, f"{cause}. If it is storage, give {mend}")
+            cells.warn(row, f"{cause}. If it is storage, give {remedy}")
         return False
 
     def _has_cost(self, row: Row) -> bool:
@@ -235,7 +235,8 @@ class _Reader:
         discharge = discharge or tidy(whole / charge)
         if max(charge, discharge) > 1 or abs(charge * discharge - whole) > _AGREEMENT:
             index = cells.fields[Key("round_trip_efficiency")].index
-            raise cells.columns.doubt(index, "it is not the product of the two ways'", row=row)
+            cause = "it is not the product of the efficiencies of charging and discharging"
+            raise cells.columns.doubt(index, cause, row=row)
         return charge, discharge
 
     def _wear(self, row: Row) -> float:

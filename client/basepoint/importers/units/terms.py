@@ -104,8 +104,10 @@ def _with_curve(table: Table, column: Field, fields: list[Field]) -> Field:
         if one.key.name in TERMS and not one.key.curve and measure and measure.heat == 1:
             curves.add(HEAT_RATE if "kwh" in one.unit else HEAT_INPUT)
     if len(curves) > 1:
-        mend = f"Name it with --column {quoted(f'{column.title}=cost {key.name}')}"
-        raise table.error(f"it is not clear which curve it belongs to. {mend}", None, column.index)
+        remedy = f"Name it with --column {quoted(f'{column.title}=cost {key.name}')}"
+        raise table.error(
+            f"it is not clear which curve it belongs to. {remedy}", None, column.index
+        )
     return _as(column, key._replace(curve=curves.pop() if curves else COST))
 
 
@@ -117,8 +119,10 @@ def _with_terms(
     own = {one.key.name: one for one in fields if one.key._replace(name="") == group}
     terms = {power: POWERS[int(power)] for power in INDEXED if power in own}
     if terms and "0" not in terms:
-        mend = "Name them cost_constant, cost_linear and cost_quadratic with --column"
-        raise table.error(f"numbered terms must start from 0. {mend}", None, own[min(terms)].index)
+        remedy = "Name them cost_constant, cost_linear and cost_quadratic with --column"
+        raise table.error(
+            f"numbered terms must start from 0. {remedy}", None, own[min(terms)].index
+        )
     for family in (LETTERS[:3], GREEK):
         if given := [name for name in family if name in own]:
             if given != list(family[: len(given)]) or len(given) < 2:
@@ -128,8 +132,8 @@ def _with_terms(
             terms |= dict(zip(given, powers, strict=True))
     if rest := [name for name in LETTERS[3:] if name in own]:
         if rest not in (["d", "e"], ["e", "f"]) or group.curve not in FUEL_CURVES:
-            mend = f"Name each one, as in --column {quoted(f'{own[rest[0]].title}=cost cubic')}"
-            raise table.error(f"its meaning differs by author. {mend}", None, own[rest[0]].index)
+            remedy = f"Name each one, as in --column {quoted(f'{own[rest[0]].title}=cost cubic')}"
+            raise table.error(f"its meaning differs by author. {remedy}", None, own[rest[0]].index)
         terms |= dict(zip(rest, ("amplitude", "frequency"), strict=True))
     if terms:
         readings = ", ".join(f"{quoted(own[name].title)} as {term}" for name, term in terms.items())

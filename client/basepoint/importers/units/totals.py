@@ -38,9 +38,9 @@ class Totals:
         start = 0  # Of the rows since the last subtotal.
         for row in rows:
             if row.number in suspects and self._is_total(row, kept[start:], kept or below):
-                mend = "If it is one, give --skip-rows none"
+                remedy = "If it is one, give --skip-rows none"
                 place = self.columns.table.place(row)
-                log.warning("%s: it sums other rows, and is not read as a unit. %s.", place, mend)
+                log.warning("%s: it sums other rows, and is not read as a unit. %s.", place, remedy)
                 start = len(kept)
             else:
                 kept.append(row)
@@ -65,8 +65,8 @@ class Totals:
                 return False
         elif not is_labelled or self._size(row) <= max(map(self._size, others), default=math.inf):
             return False
-        mend = f"Give --skip-rows {row.number} if it is, or else --skip-rows none"
-        raise self.columns.table.error(f"it may be a total of other rows. {mend}", row)
+        remedy = f"Give --skip-rows {row.number} if it is, or else --skip-rows none"
+        raise self.columns.table.error(f"it may be a total of other rows. {remedy}", row)
 
     def _size(self, row: Row) -> float:
         return self.columns.peek(row, self.top) or 0.0
