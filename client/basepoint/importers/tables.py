@@ -190,7 +190,8 @@ def name_ignored(table: Table, used: Sequence[int], known: Sequence[str] = ()) -
         return
     for index in ignored:
         hint = suggestion(table.titles[index], known) if table.titles[index] and known else ""
-        hint = f" {hint}" if hint.endswith("?") else ""
+        is_spelt_right = _key(table.titles[index]) in map(_key, known)
+        hint = f" {hint}" if hint.endswith("?") and not is_spelt_right else ""
         log.warning("%s: the column is ignored.%s", table.place(None, index), hint)
 
 

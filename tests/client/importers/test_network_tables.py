@@ -246,5 +246,7 @@ def test_a_rating_that_may_be_a_current_needs_its_unit(grid, heading):
     ("heading", "limit_mw"), [("Limit A (MVA)", 500), ("i_max_a", 173.205), ("Limit (A)", 173.205)]
 )
 def test_an_a_is_amperes_only_where_the_heading_shows_it(grid, heading, limit_mw):
-    plant, _ = grid(branches=f"From,To,X (pu),{heading}\n1,2,0.1,500\n")
+    buses = BUSES.replace("3,Town,100,20\n", "")
+    plant, said = grid(buses=buses, branches=f"From,To,X (pu),{heading}\n1,2,0.1,500\n")
+    assert "Did you mean" not in said
     assert plant.network.branches[0].limit_mw == pytest.approx(limit_mw, abs=1e-3)

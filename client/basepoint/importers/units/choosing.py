@@ -110,7 +110,8 @@ def _with_whole_unit(column: Field) -> Field:
 
 def _with_its_unit(columns: Columns, column: Field) -> Field:
     """A unit may be in every cell, in the next column, or follow from the spelling."""
-    if (label := columns.unit_in_cells(column.index)) and is_measure(tuple(words(label))):
+    label = "" if column.key.name == "zones" else columns.unit_in_cells(column.index)
+    if label and is_measure(tuple(words(label))):
         return column if label == "%" else column.with_unit(label)
     after = column.index + 1
     title = words("".join(columns.table.titles[after : after + 1]))
