@@ -229,7 +229,7 @@ def under_header(grid: Grid, at: int, decimal: DecimalMark | None) -> Table:
     repeats = [header.cells]
     if below and _is_row_of_units(below[0]):
         units = [text_of(below[0].cell(index)).strip("-()[] ") for index in range(len(titles))]
-        titles = [f"{a} ({unit})" if unit else a for a, unit in zip(titles, units, strict=True)]
+        titles = [_with_unit(title, unit) for title, unit in zip(titles, units, strict=True)]
         repeats.append(below[0].cells)
     below = [row for row in below if row.cells not in repeats and not is_comment(row)]
     if not grid.delimiter:  # A workbook's rows end at their last filled cell.
@@ -253,6 +253,12 @@ def under_header(grid: Grid, at: int, decimal: DecimalMark | None) -> Table:
         )
         log.warning("%s: %s hidden in the workbook, and read all the same.", grid.name, rows)
     return table
+
+
+def _with_unit(title: str, unit: str) -> str:
+    """A row of units may repeat the one in a heading's brackets."""
+    is_repeat = title.endswith((f"({unit})", f"[{unit}]"))
+    return f"{title} ({unit})" if unit and not is_repeat else title
 
 
 def _is_row_of_units(row: Row) -> bool:

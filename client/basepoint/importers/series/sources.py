@@ -91,18 +91,16 @@ def open_source(
         log.warning("%s: it has no time and no figure, and is not read.", table.place(rows.pop()))
     demanded = [measured(each, others, above, choices) for each in demands]
     given = {unit_id: measured(each, others, above, choices) for unit_id, each in outputs.items()}
+    for at, each in enumerate(forecasts):
+        if not each.has_unit:
+            forecasts[at] = replace(each, measured=beside(each.measured, demanded, choices))
     return Source(
         table,
         timing,
         grouped(rows if timing.parts else table.rows, label),
         [beside(each, demanded, choices) for each in demanded],
         {unit_id: beside(each, demanded, choices) for unit_id, each in given.items()},
-        [
-            each
-            if each.has_unit
-            else replace(each, measured=beside(each.measured, demanded, choices))
-            for each in forecasts
-        ],
+        forecasts,
         others,
     )
 

@@ -227,3 +227,8 @@ def test_a_status_that_is_not_known_is_named(imported):
 def test_a_comma_that_shifts_figures_into_a_blank_last_cell_is_named(imported):
     _, said = imported("Unit,Pmin,Pmax,Marginal cost,Notes\nG,0,900,20,\nH,0,1,200,30,\n")
     assert "row 3: more commas than the header" in said
+
+
+def test_a_row_of_units_may_repeat_those_of_the_header(imported):
+    plant, _ = imported("Unit,Pmax (MW),Marginal cost,Min up (h)\n,MW,$/MWh,h\nG,90,20,8\n")
+    assert plant.units[0].commitment.min_up_time.seconds == 8 * 3600
