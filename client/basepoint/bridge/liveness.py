@@ -53,7 +53,7 @@ class _Signal:
     source: _Stamp
     server: _Stamp
     seen_at: float
-    stirred_at: float  # When its value or its source timestamp last changed.
+    changed_at: float  # When its value or its source timestamp last changed.
     trend: _Trend = field(default_factory=_Trend)
     setpoint: _Trend = field(default_factory=_Trend)
     reversals: int = 0  # Less those of its setpoint, which are no sign of a restless meter.
@@ -100,7 +100,7 @@ class Liveness:
     def is_frozen(self, tag: Tag) -> bool:
         """It was wandering up and down, as a live measurement does, and has stopped."""
         signal = self._signals[tag]
-        is_still = self._clock.now() - signal.stirred_at > self._config.memory_s
+        is_still = self._clock.now() - signal.changed_at > self._config.memory_s
         return is_still and signal.reversals >= _HABIT and not self._config.watchdog
 
     def require_alive(self, no_unit_follows: bool) -> None:
@@ -109,7 +109,7 @@ class Liveness:
         if config.watchdog:
             self.watchdog.require_alive()
             return
-        still_s = now - max(self._signals[tag].stirred_at for tag in self._powers)
+        still_s = now - max(self._signals[tag].changed_at for tag in self._powers)
         if still_s > config.max_still_s:
             sign = f"for {config.max_still_s:g} s"
         elif still_s > config.memory_s and no_unit_follows:
@@ -130,10 +130,11 @@ class Liveness:
         config, source_age_s = self._config, self._age_s(sample.source_time)
         has_changed = signal.trend.value not in (None, value)
         if has_changed or sample.source_time != signal.source.time:
-            if now - signal.stirred_at > config.memory_s:
+            if now - signal.changed_at > config.memory_s:
                 signal.reversals = min(signal.reversals, 0)
             is_old = source_age_s > config.max_age_s + now - signal.seen_at
-            signal.is_late, signal.stirred_at = is_old and (has_changed or signal.is_late), now
+            signal.is_late = is_old and (has_changed or signal.is_late)
+            signal.changed_at = max(signal.seen_at, now - max(source_age_s, 0.0))
         signal.reversals += signal.trend.reverses_at(value)
         for stamp, time in (signal.source, sample.source_time), (signal.server, sample.server_time):
             stamp.see(time, self._age_s(time) > config.max_age_s, has_changed)

@@ -12,10 +12,10 @@ _LONGEST_WATCH_S, _POLL_S = 3.0, 0.1
 
 
 class Watchdog:
-    """One with no timestamp, as under Modbus, proves only what the bridge sees it do.
+    """A change is dated by its source timestamp, or by the reading before it if that is later.
 
-    Its first value shows nothing, nor does the reset of a restart. And a change is known only to be
-    later than the look before it.
+    It is never dated by the reading that found it, which may follow a long outage. With no
+    timestamp, as under Modbus, the first value on a connection therefore proves nothing.
     """
 
     def __init__(self, config: Config, clock: Clock) -> None:
@@ -24,6 +24,8 @@ class Watchdog:
         self._seen_at = self._changed_at = -math.inf
 
     def reconnected(self) -> None:
+        """This may be another server, whose watchdog stopped long ago at another value."""
+        self._seen_at = -math.inf
         if self._last and self._last.source_time is None:
             self._last, self._changed_at = None, -math.inf
 
@@ -31,10 +33,9 @@ class Watchdog:
         if not sample.is_comparable:
             return
         now = self._clock.now()
-        if self._last is None and sample.source_time:
-            self._changed_at = now - max(self._clock.age_s(sample.source_time), 0.0)
-        elif self._last and sample.raw != self._last.raw:
-            self._changed_at = now if sample.source_time else self._seen_at
+        if self._last is None or sample.raw != self._last.raw:
+            age_s = self._clock.age_s(sample.source_time) if sample.source_time else math.inf
+            self._changed_at = max(self._seen_at, now - max(age_s, 0.0))
         self._last, self._seen_at = sample, now
 
     async def watch(self, link: Link) -> None:

@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from datetime import timedelta
 
 import pytest
 
@@ -126,6 +127,27 @@ async def test_a_watchdog_that_is_not_a_number_is_not_changing(loop, station):
     await loop.until(lambda report: report.outcome == "written", 15)
     station["Watchdog"] = float("nan")
     assert "the watchdog" in (await loop.until(has_stopped, 35)).cause
+
+
+@pytest.mark.parametrize("settings", [{}, {"watchdog": "s=Watchdog"}])
+async def test_a_change_during_an_outage_is_not_taken_for_a_recent_one(loop, station, settings):
+    add_noise(station)
+    station.advance(0)
+    loop.restart(**settings)
+    await loop.until(lambda report: report.outcome == "written", 15)
+    station.is_scanning = False
+    station.advance(1000)
+    assert (await loop.cycle()).outcome == "source_dead"
+
+
+async def test_a_standby_servers_dead_watchdog_is_not_taken_for_a_change(loop, station):
+    loop.restart(watchdog="s=Watchdog")
+    await loop.until(lambda report: report.outcome == "written", 15)
+    await station.close()
+    station["Watchdog"] = 9999
+    station.stamps["Watchdog"] -= timedelta(hours=1)
+    assert (await loop.cycle()).outcome == "source_dead"
+    await loop.run(5)
 
 
 async def test_a_watchdog_with_no_timestamp_vouches_only_for_what_was_watched(loop, station):
