@@ -11,6 +11,12 @@ from basepoint.v1.plant_pb2 import Unit
 _UNLIMITED_SHARE_PER_MIN = 0.5  # Of its capacity, for a unit that has no ramp limit.
 
 
+class _Step(NamedTuple):
+    from_mw: float
+    to_mw: float
+    excess_mw: float  # How far outside its limits the unit began.
+
+
 class Easing(NamedTuple):
     """The first step is taken off the dispatch, and given back a share in each cycle.
 
@@ -19,8 +25,8 @@ class Easing(NamedTuple):
     """
 
     free: frozenset[str] = frozenset()  # Those that were free to move in the last cycle.
-    steps: Mapping[str, tuple[float, float]] = {}  # From where to where, in MW.
-    cycles: float = 1.0  # That it lasts.
+    steps: Mapping[str, _Step] = {}
+    cycles: float = 1.0  # How many it lasts.
     done: int = 1
 
     @property
@@ -32,30 +38,42 @@ class Easing(NamedTuple):
     ) -> "Easing":
         """It begins again whenever a unit comes under the bridge's control.
 
-        It ends before storage could run empty or full, which the dispatch alone never lets it.
+        It ends early where it would run storage empty or full, or keep a setpoint outside a limit
+        that has narrowed since it began. The dispatch itself does neither.
         """
         free = frozenset(name for name, unit in units.items() if unit.is_free)
         if free <= self.free:
-            return self._replace(free=free, done=self.done + 1)
+            easing = self._replace(free=free, done=self.done + 1)
+            return Easing(free) if easing._breaks_a_limit(units, wanted_mw) else easing
         steps, longest_s, most_s = {}, 0.0, math.inf
         for name in free:
-            sent_mw = units[name].sent_mw if name in self.free else None
-            from_mw = units[name].output_mw if sent_mw is None else sent_mw
-            steps[name], step_mw = (from_mw, wanted_mw[name]), wanted_mw[name] - from_mw
-            longest_s = max(longest_s, _ramp_time_s(units[name].reading.unit, step_mw))
-            most_s = min(most_s, units[name].level.endurance_s(units[name].reading, from_mw))
+            unit, reading = units[name], units[name].reading
+            sent_mw = unit.sent_mw if name in self.free else None
+            from_mw = unit.output_mw if sent_mw is None else sent_mw
+            steps[name] = _Step(from_mw, wanted_mw[name], reading.excess_mw(unit.output_mw))
+            longest_s = max(longest_s, _ramp_time_s(reading.unit, wanted_mw[name] - from_mw))
+            most_s = min(most_s, unit.level.endurance_s(reading, from_mw))
         return Easing(free, steps, max(round(min(longest_s, most_s) / cycle_s, 6), 1.0))
 
     def eased_mw(self, name: str, wanted_mw: float) -> float:
         """It is never past the dispatch, and never behind a straight line to the first one."""
         if not self.is_under_way or name not in self.steps:
             return wanted_mw
-        (from_mw, first_mw), share = self.steps[name], self.done / self.cycles
+        (from_mw, first_mw, _), share = self.steps[name], self.done / self.cycles
         line_mw = from_mw + share * (first_mw - from_mw)
         mw = line_mw + wanted_mw - first_mw
         if first_mw > from_mw:
             return min(max(mw, line_mw), wanted_mw)
         return max(min(mw, line_mw), wanted_mw)
+
+    def _breaks_a_limit(
+        self, units: Mapping[str, UnitControl], wanted_mw: Mapping[str, float]
+    ) -> bool:
+        return self.is_under_way and any(
+            units[name].reading.excess_mw(self.eased_mw(name, wanted_mw[name]))
+            > self.steps[name].excess_mw + units[name].resolution_mw
+            for name in self.free
+        )
 
 
 def _ramp_time_s(unit: Unit, step_mw: float) -> float:

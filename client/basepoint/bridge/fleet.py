@@ -7,7 +7,7 @@ from typing import NamedTuple
 from basepoint.bridge.easing import Easing
 from basepoint.bridge.outcomes import Alarm, CycleError, Outcome
 from basepoint.bridge.settings import Config, Tag
-from basepoint.bridge.telemetry import JUMP_SHARE, Telemetry, UnitReading, size_mw
+from basepoint.bridge.telemetry import JUMP_SHARE, Telemetry, size_mw
 from basepoint.bridge.units import UnitControl
 from basepoint.bridge.writing import Miss
 from basepoint.v1.dispatch_pb2 import DispatchRequest
@@ -119,7 +119,7 @@ class Fleet:
             if (
                 old.mode != new.mode
                 or moved_mw > JUMP_SHARE * size_mw(old.unit)
-                or _excess_mw(mw, new) > _excess_mw(mw, old) + _DRIFT_SHARE * size_mw(old.unit)
+                or new.excess_mw(mw) > old.excess_mw(mw) + _DRIFT_SHARE * size_mw(old.unit)
             ):
                 message = f"the unit {name!r} changed its mode, limits or output during the solve"
                 raise CycleError(Outcome.OUT_OF_DATE, message)
@@ -153,8 +153,3 @@ class Fleet:
     @property
     def _cycle_s(self) -> float:
         return min(self._config.cycle_s, self._interval_s)
-
-
-def _excess_mw(mw: float, reading: UnitReading) -> float:
-    """How far a setpoint is outside a unit's derated limits."""
-    return max(mw - reading.max_mw, reading.min_mw - mw, 0.0)

@@ -33,12 +33,16 @@ class UnitReading:
     min_mw: float
     max_mw: float
     mode: UnitMode.ValueType = UNIT_MODE_FIXED
-    doubt: str = ""  # Why its mode or limits are unusable. It then counts as fixed.
+    doubt: str = ""  # Why its mode or limits are unusable.
     output_mw: float | None = None
     output_doubt: str = ""
     setpoint_mw: float | None = None  # What its node holds.
     stored_mwh: float | None = None
     level_doubt: str = ""  # Completes "Its level ...".
+
+    def excess_mw(self, mw: float) -> float:
+        """How far a setpoint is outside the unit's present limits."""
+        return max(mw - self.max_mw, self.min_mw - mw, 0.0)
 
 
 class Telemetry:

@@ -39,6 +39,26 @@ async def test_units_with_no_ramp_limit_are_eased_too(new_loop, station):
     assert largest_step_mw(station.setpoints(), [275] * 4) == pytest.approx(15)
 
 
+async def test_easing_gives_way_to_a_new_derate(new_loop, station):
+    """U3 has no ramp limit, and is being eased down at the pace of the others."""
+    plant = load_plant("coal4")
+    plant.id = new_loop.plant_id
+    plant.units[2].ClearField("ramp_down_mw_per_min")
+    await new_loop.client.put_plant(plant)
+    assert ("taking_over", "") in (await new_loop.run(10))[-1].alarms
+    assert station["U3.Setpoint"] > 270
+    station["U3.Max"] = 240.0
+    await new_loop.run(5)
+    assert station["U3.Setpoint"] <= 240
+    assert sum(station.setpoints()) == pytest.approx(1100)
+
+
+async def test_a_unit_that_begins_outside_its_limits_is_still_eased(new_loop, station):
+    station["U3.Max"] = 240.0
+    await new_loop.run(15)
+    assert station["U3.Setpoint"] == pytest.approx(275 - 3 * CYCLE_RAMP_MW, abs=1)
+
+
 async def test_after_an_outage_it_starts_again_from_the_outputs(loop, station):
     station.put("U1", 300)
     station.put("U3", 280)
