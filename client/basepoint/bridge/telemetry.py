@@ -82,11 +82,16 @@ class Telemetry:
         usual_mw = max(0.01 * size_mw(unit), min(1.0, 0.05 * size_mw(unit)))
         reading = UnitReading(unit, tags.tolerance_mw or usual_mw, unit.min_mw, unit.max_mw)
         try:
-            if (mode := self._mode(tags)) == UNIT_MODE_DISPATCHABLE:
+            reading.mode = self._mode(tags)
+            if reading.mode == UNIT_MODE_DISPATCHABLE:
                 reading.min_mw, reading.max_mw = self._limits(tags, unit)
-            reading.mode = mode
         except DoubtError as doubt:
             reading.doubt = str(doubt)
+            if reading.mode == UNIT_MODE_DISPATCHABLE and unit.HasField("storage"):
+                # Holding its output would run it empty or full.
+                reading.min_mw = reading.max_mw = clip(0.0, unit.min_mw, unit.max_mw)
+            else:
+                reading.mode = UNIT_MODE_FIXED
         try:
             reading.output_mw = self._output(tags, reading)
         except DoubtError as doubt:

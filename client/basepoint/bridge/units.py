@@ -203,15 +203,16 @@ class UnitControl:
             return
         if reading.output_doubt:
             alarms[Alarm.OUTPUT_LOST] = f"{reading.output_doubt}, {_HELD}"
+        fallback = "so it is not charged or discharged" if self.is_dispatched else _HELD
         if self.level.doubt:
-            action = "it is not charged or discharged" if self.level.is_lost else "it is estimated"
-            alarms[Alarm.LEVEL_LOST] = f"its level {self.level.doubt}, so {action}"
+            action = fallback if self.level.is_lost else "so it is estimated"
+            alarms[Alarm.LEVEL_LOST] = f"its level {self.level.doubt}, {action}"
         if reading.mode == UNIT_MODE_OFFLINE:
             alarms[Alarm.MODE_CONFLICT] = (
                 f"it is offline but gives {self.output_mw:.1f} MW, {_HELD}"
             )
         if reading.doubt:
-            alarms[Alarm.UNIT_DOUBTED] = f"{reading.doubt}, {_HELD}"
+            alarms[Alarm.UNIT_DOUBTED] = f"{reading.doubt}, {fallback}"
         if self._following.has_failed:
             alarms[Alarm.NOT_FOLLOWING] = f"it does not follow its setpoint, {_HELD}"
         if self._refused:

@@ -111,6 +111,17 @@ async def test_a_bad_level_is_estimated_and_then_the_unit_idles_until_it_is_back
     assert report.setpoints_mw["B"] == pytest.approx(18)
 
 
+async def test_storage_whose_limits_are_lost_is_idled_and_not_held(rig):
+    """A battery's controller gives its limits and its level, so they tend to fail together."""
+    await step(rig)
+    await rig.plant.set("B.Max", math.nan)
+    report = await step(rig, math.nan)
+    assert faults(report) == {"unit_doubted B", "level_lost B"}
+    assert report.setpoints_mw == pytest.approx({"G": HIGH_MW, "B": 0})
+    await rig.plant.set("B.Max", 18.0)
+    assert (await step(rig)).setpoints_mw["B"] == pytest.approx(18)
+
+
 async def test_a_level_that_was_never_good_is_not_invented(rig):
     report = await step(rig, math.nan)
     assert (await sent_mwh(rig), report.setpoints_mw["B"]) == (None, 0)
