@@ -55,7 +55,7 @@ class UnitControl:
         if self.tags.stored_mwh:
             self.level.observe(reading, self.output_mw, now)
         if reading.mode != UNIT_MODE_DISPATCHABLE and not reading.doubt:
-            self._following.reset()  # The operator has it, and may have mended it.
+            self._following.reset()  # The operator has it, and may have repaired it.
             self._refused = None
         elif reading.output_mw is not None:
             self._following.observe(order, reading.output_mw, reading, now)
@@ -102,14 +102,20 @@ class UnitControl:
             )
 
     def condition(self, on_trial: bool = False) -> UnitCondition:
-        """On trial, it is as if its node had refused nothing."""
+        """On trial, it is as if its node had refused nothing.
+
+        A unit that gives power is said to be running. The stored state may have it stopped, and
+        the service would then send it to 0 MW while it is starting up.
+        """
         reading, name = self.reading, self.tags.id
         if self.is_offline:
             return UnitCondition(id=name, mode=UNIT_MODE_OFFLINE)
+        running = abs(self.output_mw) > reading.tolerance_mw or None
         if not (self.is_dispatched or on_trial):
             return UnitCondition(
                 id=name,
                 mode=UNIT_MODE_FIXED,
+                running=running,
                 measured_mw=self.output_mw,
                 stored_mwh=self.level.mwh,
             )
@@ -119,6 +125,7 @@ class UnitControl:
         return UnitCondition(
             id=name,
             mode=UNIT_MODE_DISPATCHABLE,
+            running=running,
             measured_mw=self._start_mw,
             min_mw=low if low > reading.unit.min_mw else None,
             max_mw=high if high < reading.unit.max_mw else None,

@@ -155,6 +155,16 @@ async def test_an_offline_unit_that_is_producing_is_counted_and_is_not_zeroed(lo
     assert (faults(*await loop.run(5)), station["U1.Setpoint"]) == (set(), 0)
 
 
+@pytest.mark.parametrize(("mode", "expected_mw"), [(AUTO, 170), (MANUAL, 150)])
+async def test_a_unit_that_was_stored_as_stopped_may_start_up(loop, station, mode, expected_mw):
+    await loop.client.dispatch(loop.plant_id, 900, units=[{"id": "U3", "running": False}])
+    station.put("U3", 150, mode)
+    loop.restart()
+    report = await loop.until(lambda report: report.outcome == "written", 15)
+    assert report.solution.setpoints[2].mw == pytest.approx(expected_mw)
+    assert station["U3.Setpoint"] >= 150
+
+
 async def test_a_unit_that_draws_power_is_read_and_ramped_from_where_it_is(
     new_loop, station, client
 ):
