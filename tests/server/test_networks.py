@@ -1,15 +1,26 @@
 """The metrics of flows, and a grid as large as the public cases, through a real server."""
 
+import itertools
 import math
 import random
+import time
 from collections import Counter
 
 import pytest
 
 from basepoint.plant_files import load_plant
 from basepoint.v1.plant_pb2 import Plant
+from basepoint.v1.registry_pb2 import PlantState
 from basepoint.v1.solution_pb2 import STATUS_OPTIMAL, STATUS_RELAXED, Solution
+from basepoint.v1.solver_pb2 import SolverOptions
+from basepoint_service.control.call import Call
+from basepoint_service.control.decoding.options import decode_options
+from basepoint_service.control.decoding.plant import decode_plant
+from basepoint_service.server.access import ANONYMOUS
+from basepoint_service.server.envelopes import read_dispatch
 from basepoint_service.server.flow_metrics import MOST_LIMITS, flow_samples
+from basepoint_service.server.rpc import Rpc
+from basepoint_service.server.solving_calls import _job
 from tests.server.helpers import at
 from tests.support.server import Server
 
@@ -67,6 +78,18 @@ def test_only_the_worst_have_series_and_the_totals_cover_the_rest():
     assert (found["plant_overloads"], found["plant_binding_limits"]) == ([(3001,)], [(3000,)])
     assert found["plant_total_shadow_price"] == [(sum(sizes),)]
     assert found["plant_bus_price"][::2] == [(-5, "min"), (20, "median"), (30, "max")]
+
+
+def test_a_worker_is_not_taken_for_hung_within_a_networks_default_time_limit():
+    plant, buses = Plant(id="chain"), [f"{n:x}" for n in range(1500)]
+    plant.units.add(id="G", bus="0", min_mw=0, max_mw=9, fuels=[{"cost_per_hour": {"linear": 1}}])
+    plant.network.buses.add(id="0", load_mw=1)
+    for start, end in itertools.pairwise(buses):
+        plant.network.buses.add(id=end)
+        plant.network.branches.add(id=end, from_bus=start, to_bus=end, reactance_pu=0.1)
+    _, options = decode_options(SolverOptions(), Call(decode_plant(plant), PlantState(), 0))
+    job = _job(Rpc(ANONYMOUS), "dispatch", b"", read_dispatch(b""), plant.SerializeToString())
+    assert job.time_limit_s >= max(options.deadline - time.monotonic(), 7)
 
 
 def large_grid(buses=30_000, branches=50_000, units=4000, spurs=60):

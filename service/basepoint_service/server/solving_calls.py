@@ -19,8 +19,10 @@ from basepoint_service.server.stored_plants import StoredPlants, existing
 from basepoint_service.store.database import Purpose
 from basepoint_service.store.records import Head, StoredDispatch, UnknownOutcomeError
 
-_LONGEST_DEFAULT_LIMIT_S = {"dispatch": 1.0, "front": 10.0, "schedule": 10.0}
-"""No solver takes longer than this unless it is asked to. It only serves to tell a hung worker."""
+_DEFAULT_LIMIT_S = {"dispatch": 1.0, "front": 10.0, "schedule": 10.0}
+_NETWORK_BYTES_PER_S, _MOST_FOR_NETWORK_S = 250 * 25, 24.0
+"""A network adds a second to the default for each 250 buses. The server does not parse the plant,
+but a bus and its branch take at least 25 bytes. These limits only serve to tell a hung worker."""
 _REPLY_SHARE, _LONGEST_REPLY_S = 0.05, 0.5
 """The part of a call's time that is kept from the worker, for storing and replying."""
 
@@ -182,9 +184,11 @@ def _job(
     revision: int = 0,
 ) -> Job:
     """Only a plant as it is now stored has a `head`."""
-    time_limit_s = _LONGEST_DEFAULT_LIMIT_S[task]
-    if envelope.HasField("solver"):
+    time_limit_s = _DEFAULT_LIMIT_S[task]
+    if envelope.HasField("solver") and envelope.solver.HasField("time_limit"):
         time_limit_s = max(time_limit_s, envelope.solver.time_limit.seconds + 1.0)
+    else:
+        time_limit_s += min(len(plant) / _NETWORK_BYTES_PER_S, _MOST_FOR_NETWORK_S)
     kept_s = min(_REPLY_SHARE * (rpc.deadline - time.monotonic()), _LONGEST_REPLY_S)
     return Job(
         task=task,
