@@ -111,8 +111,8 @@ def installation(tmp_path_factory, postgres):
         running = Installation(replicas, clients, tls, prometheus)
         for replica in replicas:
             replica.wait_until_ready()
-        for load in LOADS:
-            clients[0].put_plant(load_plant(load.plant_id))
+        for plant in ("hybrid", *(load.plant_id for load in LOADS)):
+            clients[0].put_plant(load_plant(plant))
         running.wait_for_scrapes(LOADS[-1].plant_id)
         simulate(clients[0], STEPS_PER_DAY, pause_s=0)
         simulate(clients[1], 12, pause_s=0)
@@ -155,6 +155,8 @@ def test_the_simulated_day_has_no_violation_but_for_its_trip(installation):
 def plant_for(query):
     if re.search("flow_|shadow_price|bus_price|unsecured", query):
         return "grid6"
+    if re.search("unit_stored|unit_running|unit_curtailed", query):
+        return "hybrid"
     return "sulphur3" if "emission_cap" in query else "coal4"
 
 
@@ -177,13 +179,34 @@ def test_the_network_row_shows_congestion_and_then_overloads(installation):
     assert shown("Shadow prices") == shown("Bus prices") == {}
 
 
+def dispatch_hybrid(installation):
+    """The sun gives more than the demand and the battery can take. Only the coal unit runs."""
+    units = [{"id": name, "running": False} for name in ("ccgt", "gt1", "gt2")]
+    units += [{"id": "wind", "available_mw": [0]}, {"id": "solar", "available_mw": [250]}]
+    units.append({"id": "battery", "stored_mwh": 100})
+    installation.clients[0].reset_state("hybrid")
+    installation.clients[0].dispatch("hybrid", 200, units=units)
+    return installation.wait_for_scrapes("hybrid")
+
+
+def test_the_storage_row_shows_the_level_the_running_units_and_curtailment(installation):
+    at = dispatch_hybrid(installation)
+    for title, lines in {
+        "Stored energy": {"battery": 100 + 0.94 * 50},
+        "Units running": {"coal": 1, "ccgt": 0, "gt1": 0, "gt2": 0},
+        "Curtailment": {"wind": 0, "solar": 250 - (200 + 50 - 80)},
+    }.items():
+        assert installation.shown(title, "hybrid", at) == pytest.approx(lines, abs=1e-5), title
+
+
 def test_every_dashboard_query_returns_data(installation):
-    """For coal4. Only sulphur3 has a cap, and only grid6 a network."""
+    """For coal4. Only sulphur3 has a cap, only grid6 a network, and only hybrid storage."""
     prometheus = installation.prometheus
     measured = [{"id": unit.id, "measured_mw": 300} for unit in load_plant("coal4").units]
     installation.clients[0].dispatch("coal4", 1200, units=measured)
     installation.wait_for_scrapes("coal4")
     dispatch_grid(installation, 800)
+    dispatch_hybrid(installation)
     queries = [
         filled(target["expr"], plant_for(target["expr"]))
         for panel in PANELS.values()
@@ -207,7 +230,7 @@ def test_the_selectors_list_the_installation_and_its_plants(installation):
             ).groups()
             found = installation.prometheus.query(filled(selector, ""), time=at)
             offered[variable["name"]] = {series["metric"][label] for series in found}
-    assert offered == {"job": {"basepoint"}, "plant": {"coal4", "grid6", "sulphur3"}}
+    assert offered == {"job": {"basepoint"}, "plant": {"coal4", "grid6", "hybrid", "sulphur3"}}
 
 
 def assert_shows(installation, at, demand_mw, solution):
