@@ -276,7 +276,10 @@ def test_exposure_beyond_loopback_must_be_protected_or_asked_for(
 ):
     """Only the settings are judged: nothing is bound."""
     settings = SimpleNamespace(
-        listen=listen, metrics_listen=metrics, security=SecuritySettings(**security)
+        listen=listen,
+        http_listen=None,
+        metrics_listen=metrics,
+        security=SecuritySettings(**security),
     )
     if refusal is None:
         assert check_exposure(settings) is None

@@ -104,9 +104,9 @@ class Load:
 
     def _calls(self, number):
         """A call is known by its plant and its demand."""
-        chance = random.Random(number)
+        rng = random.Random(number)
         while not self.stop.is_set():
-            yield chance.choice(self.plants), chance.uniform(900, 1400)
+            yield rng.choice(self.plants), rng.uniform(900, 1400)
             self.hurry.wait(0.1)
 
 
@@ -138,18 +138,18 @@ OF_ANY_SERVER = {
 
 def strike(kinds, load, futures):
     """By kind, the seconds that dispatch took to resume after each fault."""
-    chance, resumed_s = random.Random(1), defaultdict(list)
+    rng, resumed_s = random.Random(1), defaultdict(list)
     weights = [fault.weight for fault in kinds.values()]
-    for name in [*kinds, *chance.choices(list(kinds), weights, k=FAULTS - len(kinds))]:
-        fault, server = kinds[name], chance.choice(load.servers)
+    for name in [*kinds, *rng.choices(list(kinds), weights, k=FAULTS - len(kinds))]:
+        fault, server = kinds[name], rng.choice(load.servers)
         load.hurry.set()
-        time.sleep(chance.uniform(0.005, 0.03))
+        time.sleep(rng.uniform(0.005, 0.03))
         with fault.begin(server):
             load.hurry.clear()
             if fault.is_outlived:
                 resumed_s[name].append(load.wait_for_progress(futures))
             else:
-                time.sleep(chance.uniform(0.2, 3) * STORE_TIMEOUT_S)
+                time.sleep(rng.uniform(0.2, 3) * STORE_TIMEOUT_S)
         if not fault.is_outlived:
             resumed_s[name].append(load.wait_for_progress(futures))
     return resumed_s

@@ -94,7 +94,7 @@ def test_a_worker_is_not_taken_for_hung_within_a_networks_default_time_limit():
 
 def large_grid(buses=30_000, branches=50_000, units=4000, spurs=60):
     """A ladder, with a load at every bus. Its last few each hang on one line of 2 MW."""
-    chance, meshed = random.Random(0), buses - spurs
+    rng, meshed = random.Random(0), buses - spurs
     plant = Plant(id="large-grid")
     names = [f"Substation {n:05} 400 kV" for n in range(buses)]
     for name in names:
@@ -105,12 +105,12 @@ def large_grid(buses=30_000, branches=50_000, units=4000, spurs=60):
             id=f"Line {n:05}",
             from_bus=names[start],
             to_bus=names[end],
-            reactance_pu=chance.uniform(0.01, 0.1),
+            reactance_pu=rng.uniform(0.01, 0.1),
             limit_mw=2 if end >= meshed else 1e5,
         )
     for n in range(units):
-        cost = {"linear": chance.uniform(10, 40), "quadratic": 0.1}
-        bus = names[chance.randrange(meshed)]
+        cost = {"linear": rng.uniform(10, 40), "quadratic": 0.1}
+        bus = names[rng.randrange(meshed)]
         plant.units.add(id=f"G{n}", bus=bus, min_mw=0, max_mw=50, fuels=[{"cost_per_hour": cost}])
         plant.units[n].ramp_up_mw_per_min, plant.units[n].ramp_down_mw_per_min = 10, 2
     return plant

@@ -42,14 +42,14 @@ def test_any_bytes_come_back_exactly_under_any_plan(messages, previous, is_large
 
 
 def test_doubles_that_follow_from_their_neighbours_come_back_exactly():
-    chance = random.Random(0)
+    rng = random.Random(0)
     steps = [lambda x: x + 20, lambda x: x - 0.1, lambda x: x * 1.15, lambda x: -x, lambda x: x]
     for _ in range(5):
         values = [1.0]
         for _ in range(4000):
-            step = chance.choice([*steps, lambda _: chance.uniform(-300, 300)])
-            values.append(step(chance.choice(values[-2:])))
-        tagged = (struct.pack("<Bd", chance.choice([9, 17]), value) for value in values)
+            step = rng.choice([*steps, lambda _: rng.uniform(-300, 300)])
+            values.append(step(rng.choice(values[-2:])))
+        tagged = (struct.pack("<Bd", rng.choice([9, 17]), value) for value in values)
         messages = (b"".join(tagged), b"", b"")
         for seed in range(8):
             plan = np.random.default_rng(seed).integers(0, 4, 1024, np.uint8)
@@ -57,13 +57,13 @@ def test_doubles_that_follow_from_their_neighbours_come_back_exactly():
 
 
 def test_every_page_is_the_same_whoever_wrote_its_records_and_however_large(store, database):
-    chance, writers, written = random.Random(0), [store, Store(database)], []
+    rng, writers, written = random.Random(0), [store, Store(database)], []
     fill(store, times_ns=())
     for revision in range(1, 41):
-        written.append(large(revision, chance.choice([10, 4000, 4000, 4000, 9000, 140_000])))
-        writer, stale = chance.choice(writers), store.head("p")
+        written.append(large(revision, rng.choice([10, 4000, 4000, 4000, 9000, 140_000])))
+        writer, stale = rng.choice(writers), store.head("p")
         assert add(writer, stale, revision, response=written[-1])
-        assert not add(chance.choice(writers), stale, revision, response=large(-revision))
+        assert not add(rng.choice(writers), stale, revision, response=large(-revision))
     for first in range(1, 41):
         oldest, newest = (store.dispatches("p", first, first + 2, 9, way) for way in (False, True))
         assert [each.response for each in oldest] == written[first - 1 : first + 2]
@@ -88,12 +88,12 @@ def test_damage_is_reported_and_ends_with_its_group(store, database):
 
 def busy_fleet(count):
     """The messages of 1,000 units that are all measured, with noise, and all move at every call."""
-    chance, state = random.Random(0), PlantState()
+    rng, state = random.Random(0), PlantState()
     for _ in range(count):
         request, response, after = DispatchRequest(), DispatchResponse(), PlantState()
         for number in range(1000):
-            unit_id, start_mw = f"U{number}", chance.uniform(240, 340)
-            mw = start_mw + chance.uniform(-20, 20)
+            unit_id, start_mw = f"U{number}", rng.uniform(240, 340)
+            mw = start_mw + rng.uniform(-20, 20)
             request.units.add(id=unit_id, measured_mw=start_mw)
             after.units.add(id=unit_id, start_mw=start_mw, setpoint_mw=mw)
             response.solution.setpoints.add(

@@ -47,7 +47,7 @@ class Claim:
             listen_s = clip(2 * self._cycle_s, *_LISTEN_S) - max(age_s, 0.0)
             self._free_at = max(self._free_at, now + listen_s)
         elif beat or now < self._free_at:
-            # By chance, so that two bridges that have both yielded do not come back together.
+            # Random, so that two bridges that have both yielded do not come back together.
             quiet_s = random.uniform(2, 3) * self._cycle_s + 2 * self._read_back_s
             self._free_at = self._rival_until = now + quiet_s
 

@@ -121,9 +121,9 @@ class Bridge:
         self._claim.require()
         self._liveness.require_alive(fleet.none_follows())
         read_mw, reserve_mw = telemetry.demand_and_reserve_mw()
-        mw = self._demand.believed_mw(read_mw, fleet.output_mw(), telemetry.capacity_mw, now)
+        mw = self._demand.accepted_mw(read_mw, fleet.output_mw(), telemetry.capacity_mw, now)
         report.demand_mw = mw
-        self.metrics.believed(mw)
+        self.metrics.accepted(mw)
         if mw != read_mw:
             text = (
                 f"the demand jumped to {read_mw:.2f} MW, and {mw:.2f} MW is kept until that lasts"

@@ -61,7 +61,7 @@ class Metrics:
             if unit.output_mw is not None:
                 self._output.labels(self._plant, name).set(unit.output_mw)
 
-    def believed(self, demand_mw: float) -> None:
+    def accepted(self, demand_mw: float) -> None:
         self._demand.labels(self._plant).set(demand_mw)
 
     def ended(self, report: Report, duration_s: float) -> None:

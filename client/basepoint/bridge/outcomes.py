@@ -55,9 +55,10 @@ class Alarm(StrEnum):
     SETPOINT_LOCKED = "setpoint_locked"
 
 
-# Under the first, the bridge cannot tell that demand is met. The last leave a dispatch as it is.
 _BALANCE_UNKNOWN = (Alarm.OUTPUT_LOST, Alarm.MODE_CONFLICT, Alarm.DEMAND_JUMP)
+"""Under these the bridge cannot confirm that demand is met."""
 _NOTICES = (Alarm.SETPOINT_LOCKED, Alarm.NOT_READ_BACK, Alarm.NOT_STEADY, Alarm.TAKING_OVER)
+"""These do not change the status, and have no bit."""
 
 
 def status_under(solution: Solution, alarms: Iterable[Alarm]) -> Status.ValueType:

@@ -1,4 +1,4 @@
-"""What a storage unit holds, and whether its reading can be believed.
+"""What a storage unit holds, and whether its reading can be accepted.
 
 A level may rightly stand still for hours, so its age says little. It is also held to the energy
 that the unit's measured output has moved.
@@ -26,11 +26,11 @@ class Level:
         self._config = config
         self.mwh: float | None = None  # Believed, or counted on from the last that was.
         self.doubt = ""  # Completes "Its level ...".
-        self.is_lost = False  # No reading has been believed for too long to go on counting.
-        self._read_mwh: float | None = None  # The last that was believed.
+        self.is_lost = False  # No reading has been accepted for too long to go on counting.
+        self._read_mwh: float | None = None  # The last that was accepted.
         self._drained_mwh = 0.0  # Since that reading last changed.
         self._jumped_to: tuple[float, float] | None = None  # The new level, and since when.
-        self._believed_at = self._seen_at = -math.inf
+        self._accepted_at = self._seen_at = -math.inf
 
     def observe(self, reading: UnitReading, output_mw: float, now: float) -> None:
         """What the unit did in a long gap between cycles is not known, and is not counted."""
@@ -45,12 +45,12 @@ class Level:
         if mwh is not None and not (doubt := self._doubt_of(mwh, reading, now)):
             if mwh != self._read_mwh:
                 self._read_mwh, self._drained_mwh = mwh, 0.0
-            self.mwh, self._believed_at = mwh, now
+            self.mwh, self._accepted_at = mwh, now
         elif mwh is not None:
             self.doubt = doubt
         if self.mwh is not None:
             self.mwh = clip(self.mwh, 0.0, storage.max_mwh)
-        self.is_lost = now - self._believed_at > memory_s
+        self.is_lost = now - self._accepted_at > memory_s
 
     def endurance_s(self, reading: UnitReading, output_mw: float) -> float:
         """How long the unit can surely keep up this output."""
@@ -63,11 +63,11 @@ class Level:
         return max(3600 * (self.mwh - end_mwh) / drain_mw(storage, output_mw), 0.0)
 
     def _doubt_of(self, mwh: float, reading: UnitReading, now: float) -> str:
-        """A jump that lasts is believed, as a battery's controller does correct its estimate."""
+        """A jump that lasts is accepted, as a battery's controller does correct its estimate."""
         if self._read_mwh is None:
             return ""
         slack_mwh = _SLACK * reading.unit.storage.max_mwh
-        most_mwh = size_mw(reading.unit) / _LEAST_EFFICIENCY * (now - self._believed_at) / 3600
+        most_mwh = size_mw(reading.unit) / _LEAST_EFFICIENCY * (now - self._accepted_at) / 3600
         jumped_to, self._jumped_to = self._jumped_to, None
         if mwh == self._read_mwh and abs(self._drained_mwh) > slack_mwh:
             self.mwh = mwh - self._drained_mwh

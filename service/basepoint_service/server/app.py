@@ -53,8 +53,6 @@ _SWITCH_INTERVAL_S = 0.0005
 def serve(settings: Settings) -> None:
     """Run until SIGTERM or SIGINT. Whatever is wrong is raised before any plant is changed."""
     listeners.check_exposure(settings)
-    if settings.http_listen:
-        listeners.check_protected(settings.http_listen, "--http-listen", settings.security)
     file, mutual_tls = settings.security.access_file, settings.security.tls_client_ca is not None
     access = Reloaded("access", [file], lambda: Access(file, mutual_tls))
     plants = _read_plants(settings.plants)
@@ -94,7 +92,7 @@ class _Server:
         self._grpc = GrpcPort(settings.listen, credentials, self._threads_needed())
         self._http = self._bind_http(settings.http_listen) if settings.http_listen else None
         self._gateway = Gateway(access, self._metrics)
-        self._address, self._health = self._grpc.address, grpc_services.Health()
+        self._health = grpc_services.Health()
         self._database: Database = open_database(settings.store_url, settings.store_timeout_s)
         cleanup.callback(self._database.close)
         self._store = Store(self._database)
@@ -113,7 +111,7 @@ class _Server:
         self._grpc.start(
             grpc_services.services(self._gateway, routes, self._health, self._grpc.note_refusal)
         )
-        addresses = {"address": self._address, "metrics_address": self._probes.address}
+        addresses = {"address": self._grpc.address, "metrics_address": self._probes.address}
         if self._http:
             self._http.start(self._gateway, routes, lambda: self._is_ready)
             addresses["http_address"] = self._http.address
@@ -203,7 +201,8 @@ class _Server:
             if is_ready != self._is_ready:
                 self._set_ready(is_ready)
                 level = logging.INFO if is_ready else logging.WARNING
-                event(level, "serving" if is_ready else "not serving", {"address": self._address})
+                message = "serving" if is_ready else "not serving"
+                event(level, message, {"address": self._grpc.address})
             time.sleep(_TICK_S)
 
     def _set_ready(self, is_ready: bool) -> None:

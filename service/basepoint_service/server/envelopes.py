@@ -1,4 +1,4 @@
-"""Reads the few fields of a request that the server needs, and leaves the rest as bytes.
+"""Reads and writes the few fields of a message that the server needs, and leaves the rest as bytes.
 
 A message can take a hundred times its size once it is parsed, and parsing stops every other
 thread. So only workers parse plants and unit conditions.
@@ -24,6 +24,7 @@ _Field = descriptor_pb2.FieldDescriptorProto
 _POOL = descriptor_pool.DescriptorPool()
 _POOL.AddSerializedFile(duration_pb2.DESCRIPTOR.serialized_pb)
 _FILES = [duration_pb2.DESCRIPTOR.name]
+_LENGTH_DELIMITED = 2
 
 
 def _reader(original: Any, *kept: str) -> Callable[[bytes], Envelope]:
@@ -72,3 +73,14 @@ SOLVER_FIELDS = {
 def is_to_be_stored(dispatch_request: bytes) -> bool:
     envelope = read_dispatch(dispatch_request)
     return envelope.WhichOneof("target") == "plant_id" and not envelope.dry_run
+
+
+def encode_field(number: int, message: bytes) -> bytes:
+    """A serialized message, as that field of another."""
+    start = bytearray()
+    for value in (number << 3 | _LENGTH_DELIMITED, len(message)):
+        while value > 0x7F:
+            start.append(value & 0x7F | 0x80)
+            value >>= 7
+        start.append(value)
+    return bytes(start) + message

@@ -11,11 +11,11 @@ MOST_LIMITS = 50
 """Overloads and binding limits each have series for this many, so a grid cannot flood a scrape."""
 FLOW_GAUGES = {
     "plant_overloads": ("Flows that are beyond their limits.",),
-    "flow_overload_mw": ("How far one of the worst is beyond its limit.", "limit", "contingency"),
+    "flow_overload_mw": ("How far a flow is beyond its limit.", "limit", "contingency"),
     "plant_binding_limits": ("Flows that are at their limits, or beyond them.",),
-    "plant_total_shadow_price": ("The sum of their shadow prices.",),
-    "flow_binding_mw": ("The flow at one of the dearest binding limits.", "limit", "contingency"),
-    "flow_shadow_price": ("The objective saved by one more MW there.", "limit", "contingency"),
+    "plant_total_shadow_price": ("The sum of the binding limits' shadow prices.",),
+    "flow_binding_mw": ("The flow at a binding limit.", "limit", "contingency"),
+    "flow_shadow_price": ("The objective saved by one more MW of limit.", "limit", "contingency"),
     "plant_bus_price": ("The spread of the prices at the buses.", "statistic"),
     "plant_unsecured_contingencies": ("Contingencies that would split the grid.",),
 }

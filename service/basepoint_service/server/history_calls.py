@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from basepoint.v1 import history_pb2 as messages
 from basepoint_service.control.refusal import Code, Refusal
+from basepoint_service.server.envelopes import encode_field
 from basepoint_service.server.rpc import Rpc
 from basepoint_service.server.stored_plants import StoredPlants, existing
 from basepoint_service.server.watchers import Feed, Watchers
@@ -13,7 +14,6 @@ from basepoint_service.store.records import Head, StoredDispatch
 _USUAL_PAGE, _LARGEST_PAGE = 100, 1000
 _LARGEST_WATCH_REQUEST_BYTES = 2**16
 """It is held for as long as the stream lasts."""
-_LENGTH_DELIMITED = 2
 
 
 class HistoryCalls:
@@ -121,17 +121,6 @@ def encode_record(stored: StoredDispatch) -> bytes:
         + encode_field(record.RESPONSE_FIELD_NUMBER, stored.response)
         + encode_field(record.STATE_BEFORE_FIELD_NUMBER, stored.state_before)
     )
-
-
-def encode_field(number: int, message: bytes) -> bytes:
-    """A serialized message, as that field of another."""
-    start = bytearray()
-    for value in (number << 3 | _LENGTH_DELIMITED, len(message)):
-        while value > 0x7F:
-            start.append(value & 0x7F | 0x80)
-            value >>= 7
-        start.append(value)
-    return bytes(start) + message
 
 
 def _require_no_gap(head: Head, first: int, page: list[StoredDispatch]) -> None:

@@ -23,7 +23,9 @@ def check_exposure(settings: Settings) -> None:
         raise StartupError("give --tls-cert and --tls-key together")
     if security.tls_client_ca and not security.tls_cert:
         raise StartupError("--tls-client-ca needs --tls-cert and --tls-key")
-    check_protected(settings.listen, "--listen", security)
+    _check_protected(settings.listen, "--listen", security)
+    if settings.http_listen:
+        _check_protected(settings.http_listen, "--http-listen", security)
     if not (is_loopback(settings.metrics_listen) or security.insecure or security.insecure_metrics):
         raise StartupError(
             f"{settings.metrics_listen} would show every plant's figures to other machines, over "
@@ -31,8 +33,7 @@ def check_exposure(settings: Settings) -> None:
         )
 
 
-def check_protected(address: str, flag: str, security: SecuritySettings) -> None:
-    """The same, for one address that takes calls."""
+def _check_protected(address: str, flag: str, security: SecuritySettings) -> None:
     _split(address, flag)
     protected = security.tls_cert and (security.access_file or security.tls_client_ca)
     if not (protected or is_loopback(address)):

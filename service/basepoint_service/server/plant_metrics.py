@@ -40,7 +40,7 @@ _GAUGES = {
     "plant_loss_mw": ("Transmission losses.",),
     "plant_imbalance_mw": ("Output less losses less demand.",),
     "plant_reserve_mw": ("Spinning reserve on offer.",),
-    "plant_cost_per_hour": ("Fuel cost.",),
+    "plant_cost_per_hour": ("The cost of fuel, variable O&M and storage wear.",),
     "plant_heat_gj_per_hour": ("Heat input.",),
     "plant_saving_per_hour": ("The objective of equal shares, less the dispatch's.",),
     "plant_pro_rata_saving_per_hour": ("The objective of pro-rata shares, less the dispatch's.",),
@@ -62,7 +62,7 @@ _GAUGES = {
     "unit_curtailed_mw": ("What the unit leaves unused of its available_mw.", "unit"),
     "unit_running": ("1 if a unit that has commitment is running, and 0 if it is off.", "unit"),
     "unit_emissions": ("The unit's emissions.", "unit", "pollutant"),
-    "unit_emission_limit": ("The unit's licence limit.", "unit", "pollutant"),
+    "unit_emission_limit": ("The unit's emission limit.", "unit", "pollutant"),
     **FLOW_GAUGES,
 }
 """Each gauge's help, and its labels after `plant`."""
@@ -79,7 +79,7 @@ _FROM_SOLUTION = {
 _MOVEMENT = {
     "setpoint_travel_mw": "How far the setpoints that this server stored have moved.",
     "demand_travel_mw": "How far demand has moved, over the same dispatches.",
-    "held_dispatches": "Those whose status is feasible under steady control.",
+    "held_dispatches": "Stored dispatches whose status is feasible under steady control.",
 }
 """Counters, in the order of `Outcome.movement`."""
 

@@ -147,16 +147,16 @@ class Pool:
         """Keep one place filled. Only the first worker compiles: the rest wait, and then load."""
         while not self._closing.is_set():
             try:
-                hitch = self._run_worker(lane, may_compile=is_first or self._compiled.is_set())
+                obstacle = self._run_worker(lane, may_compile=is_first or self._compiled.is_set())
             except OSError as error:
-                hitch = Fault(f"cannot start a process: {error}")
-            if isinstance(hitch, Cold):
+                obstacle = Fault(f"cannot start a process: {error}")
+            if isinstance(obstacle, Cold):
                 self._compiled.wait()
-            elif hitch is not None and not self._closing.is_set():
-                event(logging.ERROR, "a worker failed to start", {"traceback": hitch.traceback})
+            elif obstacle is not None and not self._closing.is_set():
+                event(logging.ERROR, "a worker failed to start", {"traceback": obstacle.traceback})
                 self._failed_starts[lane] += 1
                 if self._is_failing(lane) and not self._has_started:
-                    self.failure = hitch.traceback.splitlines()[-1]
+                    self.failure = obstacle.traceback.splitlines()[-1]
                 self._closing.wait(min(0.1 * self._failed_starts[lane] ** 2, 5.0))
 
     def _is_failing(self, lane: Lane) -> bool:

@@ -85,9 +85,9 @@ class Sqlite(Database):
 
     def verify(self, most_bytes: float = math.inf) -> None:
         """Of a larger file, SQLite checks only the header, the length and the list of tables."""
-        mend = "Restore a backup, or move it away to start afresh"
+        remedy = "Restore a backup, or move it away to start afresh"
         if self._file.st_size == 0:
-            raise StoreError(f"{self.name} is empty, so its state has been lost. {mend}")
+            raise StoreError(f"{self.name} is empty, so its state has been lost. {remedy}")
 
         def check(session: Session) -> str:
             if not session.execute(self.list_tables).fetchall():
@@ -103,7 +103,7 @@ class Sqlite(Database):
                 raise
             verdict = str(error.__cause__)
         if verdict != "ok":
-            raise StoreError(f"{self.name} is corrupt ({verdict.splitlines()[-1]}). {mend}")
+            raise StoreError(f"{self.name} is corrupt ({verdict.splitlines()[-1]}). {remedy}")
 
     def back_up(self, destination: Path) -> None:
         """Copy the store as it is at one moment, without holding up a server that is using it."""

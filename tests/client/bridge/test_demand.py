@@ -58,4 +58,4 @@ async def test_a_plant_that_is_stopped_may_be_asked_for_nothing(new_loop, statio
 
 def test_a_plant_that_draws_power_may_draw_more():
     guard = DemandGuard(read_config(ROOT / "tests" / "released" / "bridge.yaml"))
-    assert guard.believed_mw(-60, output_mw=-50, capacity_mw=100, now=0) == -60
+    assert guard.accepted_mw(-60, output_mw=-50, capacity_mw=100, now=0) == -60

@@ -12,8 +12,8 @@ pytestmark = pytest.mark.anyio
 
 
 def add_noise(station):
-    chance = random.Random(2)
-    station.noise = lambda: chance.gauss(0, 0.1)
+    rng = random.Random(2)
+    station.noise = lambda: rng.gauss(0, 0.1)
 
 
 @pytest.mark.parametrize("is_renewed", [True, False])

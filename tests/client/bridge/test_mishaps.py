@@ -20,7 +20,7 @@ pytestmark = [pytest.mark.anyio, pytest.mark.long]
 REACH_MW = 20 + 2 * 3.6  # An interval's ramp, and what a held or lagging unit may add.
 
 
-def mend(station):
+def repair(station):
     station.faults.clear()
     station.on_write.clear()
     station.following, station["Demand"] = set(UNITS), 1100.0
@@ -29,8 +29,8 @@ def mend(station):
         station.true_mw[unit] = max(station.true_mw[unit], 220.0)
 
 
-def befall(station, loop, chance):
-    unit, pick = chance.choice(UNITS), chance.choice
+def inject_fault(station, loop, rng):
+    unit, pick = rng.choice(UNITS), rng.choice
     node = pick([locked, lost, within(220, 300), lambda mw: min(mw, 290.0)])
     pick(
         [
@@ -40,7 +40,7 @@ def befall(station, loop, chance):
             lambda: station.following.discard(unit),
             lambda: station.set(Demand=pick([0.0, 700.0, 1000.0, 1150.0, 1440.0])),
             lambda: station.set(**{f"{unit}.Max": pick([100.0, 250.0])}),
-            lambda: mend(station),
+            lambda: repair(station),
             loop.restart,
         ]
     )()
@@ -48,11 +48,11 @@ def befall(station, loop, chance):
 
 @pytest.mark.parametrize("seed", range(6))
 async def test_the_bridge_comes_through(new_loop, station, seed):
-    chance = random.Random(seed)
+    rng = random.Random(seed)
     station.stamps_scans = True
     for _ in range(300):
-        if chance.random() < 0.1:
-            befall(station, new_loop, chance)
+        if rng.random() < 0.1:
+            inject_fault(station, new_loop, rng)
             station.advance(0)
         outputs_mw = dict(station.true_mw)
         report = await new_loop.cycle()
@@ -60,7 +60,7 @@ async def test_the_bridge_comes_through(new_loop, station, seed):
             if f"{unit}.Output" not in station.faults:
                 assert abs(mw - outputs_mw[unit]) <= REACH_MW
             assert mw > 0 or outputs_mw[unit] == 0 or f"{unit}.Output" in station.faults
-    mend(station)
+    repair(station)
     station.true_mw = dict(zip(UNITS, (350.0, 250.0, 230.0, 270.0), strict=True))
     for _ in range(100):
         report = await new_loop.cycle()

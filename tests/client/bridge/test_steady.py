@@ -91,7 +91,7 @@ async def test_next_mw_does_not_hide_a_stuck_unit_or_wind_up_its_setpoint(new_lo
 @pytest.mark.long
 @pytest.mark.parametrize("setpoint", ["mw", "next_mw"])
 async def test_valve_point_setpoints_travel_little_further_than_demand(new_loop, station, setpoint):
-    plant, chance = load_plant("coal4"), random.Random(3)
+    plant, rng = load_plant("coal4"), random.Random(3)
     plant.id = new_loop.plant_id
     for at, unit in enumerate(plant.units):
         valves = {"amplitude": 60 + at, "frequency": 0.1, "origin_mw": 220}
@@ -101,7 +101,7 @@ async def test_valve_point_setpoints_travel_little_further_than_demand(new_loop,
     new_loop.restart(setpoint=setpoint)
     demands, setpoints = [], []
     for _ in range(360):
-        station["Demand"] = 1100 + chance.gauss(0, 2.2)
+        station["Demand"] = 1100 + rng.gauss(0, 2.2)
         assert not faults(*await new_loop.run(5))
         demands.append(station["Demand"])
         setpoints.append(station.setpoints())

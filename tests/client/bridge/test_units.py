@@ -111,8 +111,8 @@ async def test_a_spell_in_manual_clears_a_failure_to_follow(new_loop, station):
 @pytest.mark.long
 @pytest.mark.parametrize("lag_s", [45, 300])
 async def test_slow_units_with_noisy_meters_are_not_accused(new_loop, station, lag_s):
-    chance = random.Random(1)
-    station.lag_s, station.noise = lag_s, lambda: chance.gauss(0, 0.2)
+    rng = random.Random(1)
+    station.lag_s, station.noise = lag_s, lambda: rng.gauss(0, 0.2)
     for demand_mw in (1160.0, 1060.0):
         station["Demand"] = demand_mw
         assert not faults(*await new_loop.run(300))
