@@ -117,7 +117,7 @@ def test_a_fallback_is_counted(server, client):
 def test_the_manual_lists_exactly_the_metrics_that_there_are(server):
     served = set(re.findall(r"^# TYPE (basepoint_\w+)", server.get("/metrics")[1], re.MULTILINE))
     manual = (ROOT / "docs" / "operations.md").read_text()
-    assert set(re.findall(r"^\| `(basepoint_\w+)`", manual, re.MULTILINE)) == served
+    assert set(re.findall(r"`(basepoint_\w+)`", manual)) == served
 
 
 def test_no_series_is_given_twice(server, client, put_plant):

@@ -10,7 +10,7 @@ from basepoint_service.server.metrics import Sample
 MOST_LIMITS = 50
 """Overloads and binding limits each have series for this many, so a grid cannot flood a scrape."""
 FLOW_GAUGES = {
-    "plant_overloads": ("Flows that are beyond their limits.",),
+    "plant_overloads": ("Flows that are beyond their limits, once for each contingency.",),
     "flow_overload_mw": ("How far a flow is beyond its limit.", "limit", "contingency"),
     "plant_binding_limits": ("Flows that are at their limits, or beyond them.",),
     "plant_total_shadow_price": ("The sum of the binding limits' shadow prices.",),

@@ -49,7 +49,7 @@ _GAUGES = {
     "plant_steady_premium_per_hour": ("What steady control gives up against the cheapest.",),
     "plant_ramp_free_saving_per_hour": ("What a much cheaper dispatch beyond the ramps saves.",),
     "plant_setpoint_distance_mw": ("The sum of the measured units' distances from setpoint.",),
-    "plant_relative_gap": ("The proven gap.",),
+    "plant_relative_gap": ("The proven gap. With a forecast, the horizon's.",),
     "plant_emissions": (
         "The sum of the units' emissions, in the pollutant's own unit.",
         "pollutant",
