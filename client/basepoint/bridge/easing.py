@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from basepoint.bridge.telemetry import size_mw
+from basepoint.bridge.telemetry import clip, size_mw
 from basepoint.bridge.units import UnitControl
 from basepoint.v1.plant_pb2 import Unit
 
@@ -15,6 +15,11 @@ class _Step(NamedTuple):
     from_mw: float
     to_mw: float
     excess_mw: float  # How far outside its limits the unit began.
+
+    def offset_mw(self, wanted_mw: float, left: float) -> float:
+        """What is left of the step, but never enough to fall behind a straight line along it."""
+        left_mw = left * (self.from_mw - self.to_mw)
+        return clip(self.to_mw + left_mw - wanted_mw, min(left_mw, 0.0), max(left_mw, 0.0))
 
 
 class Easing(NamedTuple):
@@ -55,22 +60,30 @@ class Easing(NamedTuple):
             most_s = min(most_s, unit.level.endurance_s(reading, from_mw))
         return Easing(free, steps, max(round(min(longest_s, most_s) / cycle_s, 6), 1.0))
 
-    def eased_mw(self, name: str, wanted_mw: float) -> float:
-        """It is never past the dispatch, and never behind a straight line to the first one."""
-        if not self.is_under_way or name not in self.steps:
-            return wanted_mw
-        (from_mw, first_mw, _), share = self.steps[name], self.done / self.cycles
-        line_mw = from_mw + share * (first_mw - from_mw)
-        mw = line_mw + wanted_mw - first_mw
-        if first_mw > from_mw:
-            return min(max(mw, line_mw), wanted_mw)
-        return max(min(mw, line_mw), wanted_mw)
+    def eased_mw(self, wanted_mw: Mapping[str, float]) -> dict[str, float]:
+        """Each setpoint is the dispatch's plus an offset.
+
+        An offset shrinks early if the dispatch turns back, or its unit drops out. Those of the
+        opposite sign then shrink too, so that the sum of the setpoints still follows demand.
+        """
+        if not self.is_under_way:
+            return dict(wanted_mw)
+        left = 1 - self.done / self.cycles
+        offsets_mw = {name: self.steps[name].offset_mw(wanted_mw[name], left) for name in self.free}
+        due_mw = left * sum(step.from_mw - step.to_mw for step in self.steps.values())
+        surplus_mw = sum(offsets_mw.values()) - due_mw
+        causes_mw = {name: mw for name, mw in offsets_mw.items() if mw * surplus_mw > 0}
+        if causes_mw:
+            kept = max(1 - surplus_mw / sum(causes_mw.values()), 0.0)
+            offsets_mw |= {name: kept * mw for name, mw in causes_mw.items()}
+        return {name: mw + offsets_mw.get(name, 0.0) for name, mw in wanted_mw.items()}
 
     def _breaks_a_limit(
         self, units: Mapping[str, UnitControl], wanted_mw: Mapping[str, float]
     ) -> bool:
+        eased_mw = self.eased_mw(wanted_mw)
         return self.is_under_way and any(
-            units[name].reading.excess_mw(self.eased_mw(name, wanted_mw[name]))
+            units[name].reading.excess_mw(eased_mw[name])
             > self.steps[name].excess_mw + units[name].resolution_mw
             for name in self.free
         )

@@ -88,7 +88,7 @@ class Fleet:
         if not is_dispatch or replies.keys() != self.units.keys():
             message = "the reply is not a dispatch of the configured units"
             raise CycleError(Outcome.SERVICE_FAILED, message)
-        wanted_mw = {name: one.mw for name, one in replies.items()}
+        wanted_mw = {name: replies[name].mw for name in self.units}
         if self._config.writes_next_mw:
             if not self.is_steady(solution):
                 message = "the service gives no next_mw: upgrade it, or choose setpoint: mw"
@@ -99,8 +99,8 @@ class Fleet:
             easing = self._easing.next(self.units, wanted_mw, self._config.cycle_s)
         setpoints_mw = {
             name: mw
-            for name, unit in self.units.items()
-            if (mw := unit.setpoint_mw(easing.eased_mw(name, wanted_mw[name]))) is not None
+            for name, eased_mw in easing.eased_mw(wanted_mw).items()
+            if (mw := self.units[name].setpoint_mw(eased_mw)) is not None
         }
         return Plan(solution, replies, wanted_mw, setpoints_mw, easing)
 

@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from basepoint.plant_files import load_plant
-from tests.client.bridge.station import AUTO, CYCLE_RAMP_MW, MANUAL, Loop, faults
+from tests.client.bridge.station import AUTO, CYCLE_RAMP_MW, MANUAL, OFFLINE, Loop, faults
 
 pytestmark = pytest.mark.anyio
 
@@ -37,6 +37,22 @@ async def test_units_with_no_ramp_limit_are_eased_too(new_loop, station):
     (report,) = await new_loop.run(5)
     assert report.solution.setpoints[0].mw > 320
     assert largest_step_mw(station.setpoints(), [275] * 4) == pytest.approx(15)
+
+
+@pytest.mark.parametrize("change_mw", [30, -30])
+async def test_the_setpoints_follow_demand_while_they_are_eased(new_loop, station, change_mw):
+    await new_loop.run(10)
+    station["Demand"] += change_mw
+    for report in await new_loop.run(20):
+        assert ("taking_over", "") in report.alarms
+        assert sum(report.setpoints_mw.values()) == pytest.approx(station["Demand"])
+
+
+async def test_easing_does_not_hold_the_others_back_after_a_trip(new_loop, station):
+    await new_loop.run(10)
+    station.put("U3", 0, OFFLINE)
+    (report,) = await new_loop.run(5)
+    assert station.setpoints() == pytest.approx([one.mw for one in report.solution.setpoints])
 
 
 async def test_easing_gives_way_to_a_new_derate(new_loop, station):
