@@ -12,10 +12,12 @@ from basepoint_service.control.call import Call
 from basepoint_service.control.decoding.plant import decode_plant
 from basepoint_service.control.dispatch import dispatch
 from basepoint_service.control.explaining import beyond_range
+from basepoint_service.control.planning import forecast
 from basepoint_service.control.refusal import Code, Refusal
 from basepoint_service.solvers import constraint_relaxation, exact, registry
 from basepoint_service.solvers.interface import Answer
 from basepoint_service.solvers.solver import Solver
+from tests.control.planning.days import battery, hourly, thermal
 from tests.control.plants import measured, outputs, plant, request, unit
 
 PLANT = plant(unit("A", 10, ramp=20, zones=[(40, 45)]), unit("B", 20))
@@ -54,7 +56,7 @@ def test_a_failed_heuristic_falls_back_on_exact(monkeypatch, solve):
     assert "fell back" in solution.message
 
 
-def test_a_failure_of_exact_is_answered_by_giving_way_and_owned_up_to(monkeypatch):
+def test_a_failure_of_exact_is_answered_by_constraint_relaxation_and_owned_up_to(monkeypatch):
     monkeypatch.setattr(exact, "solve", crash)
     solution = solved()
     assert outputs(solution) == approx([70, 30])
@@ -101,7 +103,7 @@ def test_a_time_limit_is_not_infeasibility(monkeypatch):
     assert "gap" not in solution.violations[0].message
 
 
-def test_the_search_leaves_time_to_give_way_and_both_end_before_the_deadline(monkeypatch):
+def test_the_search_leaves_time_to_relax_and_both_end_before_the_deadline(monkeypatch):
     deadlines = []
 
     def noting(answer):
@@ -115,12 +117,28 @@ def test_the_search_leaves_time_to_give_way_and_both_end_before_the_deadline(mon
 
 
 def test_a_failed_plan_leaves_the_periods_own_dispatch(monkeypatch):
-    monkeypatch.setattr(
-        "basepoint_service.control.dispatch.look_ahead", lambda *_: ([0, 100], None)
-    )
+    monkeypatch.setattr(forecast, "look_ahead", lambda *_: ([0, 100], None))
     solution = solved(forecast_mw=[120])
     assert outputs(solution) == approx([70, 30])
     assert "forecast failed" in solution.message
+
+
+@pytest.mark.parametrize("step", ["look_ahead", "look_ahead_steadily"])
+def test_a_failed_plan_for_steady_storage_gives_the_dispatch_with_no_forecast(monkeypatch, step):
+    day = hourly(thermal("base", 0, 100, 10), thermal("peaker", 0, 50, 90), battery())
+
+    def steady(**fields):
+        asked = request(day, 60, units=[{"id": "battery", "stored_mwh": 10}], steady={}, **fields)
+        return dispatch(asked, Call(decode_plant(day), PlantState(), 0))[0]
+
+    plain = steady().solution
+    assert outputs(steady(forecast_mw=[130]).solution) == approx([80, 0, -20])
+    monkeypatch.setattr(forecast, step, lambda *_: 1 / 0)
+    reply = steady(forecast_mw=[130])
+    assert outputs(reply.solution) == outputs(plain) == approx([55, 0, 5])
+    assert reply.solution.lower_bound == plain.lower_bound
+    assert "forecast failed" in reply.solution.message
+    assert not reply.HasField("horizon")
 
 
 def test_a_dispatch_that_is_proven_within_a_loose_gap_still_has_a_price(monkeypatch):

@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from basepoint.v1 import solution_pb2
-from basepoint.v1.dispatch_pb2 import DispatchRequest, Horizon
+from basepoint.v1.dispatch_pb2 import Horizon
 from basepoint_service.control.explaining.solution import relative_gap
-from basepoint_service.control.formulation.flows import check_shared
 from basepoint_service.control.formulation.period import Formulation
 from basepoint_service.control.planning.check import check_plan, summarise
-from basepoint_service.control.planning.horizon import check_horizon, valid_demands
 from basepoint_service.model.intervals import clipped
 from basepoint_service.model.problem import Move, Objective, Problem, Quantity
 from basepoint_service.model.regions import ramp_mw
@@ -17,26 +15,8 @@ from basepoint_service.model.tolerances import TOLERANCE_MW
 from basepoint_service.solvers import exact
 from basepoint_service.solvers.interface import Options
 from basepoint_service.solvers.schedule import Plan, solve
-from basepoint_service.solvers.schedule.dispatch_ranges import unit_dispatch_ranges
 
 _CHECK_S_PER_SETPOINT = 2e-5
-
-
-def validate_forecast(request: DispatchRequest, problem: Problem) -> None:
-    check_horizon("forecast_mw", 1 + len(request.forecast_mw), problem.plant, request.solver)
-    for index, mw in enumerate(valid_demands("forecast_mw", request.forecast_mw, problem.plant)):
-        check_shared(problem.flows, f"forecast_mw[{index}]", mw)
-
-
-def ready_for(formulation: Formulation, later: Sequence[Problem]) -> Formulation:
-    """A unit whose forecast changes faster than it can ramp sets off in time."""
-    problem = formulation.problem
-    if not (forecast := [i for i, each in formulation.conditions.items() if each.forecast]):
-        return formulation
-    ranges = [operating.dispatch_range for operating in problem.ranges]
-    for i in forecast:
-        ranges[i] = unit_dispatch_ranges([problem, *later], i, ())[0]
-    return formulation._replace(problem=problem.within(ranges))
 
 
 def look_ahead(
@@ -73,19 +53,6 @@ def look_ahead_steadily(
         if options.proves(message.objective, bound):
             message.status = solution_pb2.STATUS_OPTIMAL
     return outputs_mw, message
-
-
-def with_storage_planned(
-    problem: Problem, outputs_mw: list[float], later: Sequence[Problem], options: Options
-) -> Problem:
-    """With each storage unit pinned where the best plan has it. Held steady, it would idle."""
-    planned_mw, _ = look_ahead(problem, outputs_mw, later, options)
-    return problem.within(
-        [
-            ((mw, mw),) if i in problem.stored_mwh else operating.dispatch_range
-            for i, (operating, mw) in enumerate(zip(problem.ranges, planned_mw, strict=True))
-        ]
-    )
 
 
 def without_proof(horizon: Horizon) -> None:

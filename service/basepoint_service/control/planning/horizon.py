@@ -64,9 +64,13 @@ def with_next_demand(problem: Problem, request: DispatchRequest) -> Problem:
     return replace(problem, next_demand_mw=next(iter(demands_mw), None))
 
 
-def forecast_periods(formulation: Formulation, forecast_mw: Sequence[float]) -> list[Problem]:
+def forecast_periods(formulation: Formulation, request: DispatchRequest) -> list[Problem]:
     """The periods after a Dispatch's own. Their ramps start from the period before."""
     first, conditions = formulation.problem, formulation.conditions
+    check_horizon("forecast_mw", 1 + len(request.forecast_mw), first.plant, request.solver)
+    forecast_mw = valid_demands("forecast_mw", request.forecast_mw, first.plant)
+    for index, mw in enumerate(forecast_mw):
+        check_shared(first.flows, f"forecast_mw[{index}]", mw)
     units, minutes = first.plant.units, first.interval_min
     usual = [
         _operating_range(unit, minutes, conditions.get(i, NO_CONDITION))
