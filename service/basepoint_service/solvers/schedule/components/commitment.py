@@ -11,8 +11,8 @@ from basepoint_service.model.commitment import TOLERANCE_S, Commitment
 from basepoint_service.model.intervals import within
 from basepoint_service.model.problem import Mode, OperatingRange, Quantity
 from basepoint_service.model.tolerances import TOLERANCE_MW
+from basepoint_service.solvers.schedule.components.programme import Programme, Term
 from basepoint_service.solvers.schedule.dispatch_ranges import Horizon
-from basepoint_service.solvers.schedule.mixed_integer.programme import Programme, Term
 
 
 class Rules(NamedTuple):

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from basepoint_service.model.arrays import Flags, Floats, Ints
 from basepoint_service.solvers.schedule.components.figures import DRAIN, OUTPUT
-from basepoint_service.solvers.schedule.mixed_integer.mesh import Vertices
-from basepoint_service.solvers.schedule.mixed_integer.programme import Programme
+from basepoint_service.solvers.schedule.components.mesh import Vertices
+from basepoint_service.solvers.schedule.components.programme import Programme
 
 _WHOLE = 1 - 1e-9
 

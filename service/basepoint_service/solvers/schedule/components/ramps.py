@@ -7,7 +7,7 @@ import numpy as np
 from basepoint_service.model.arrays import Floats
 from basepoint_service.solvers.curves import Records
 from basepoint_service.solvers.schedule.components.commitment import Switches
-from basepoint_service.solvers.schedule.mixed_integer.programme import Programme, Term
+from basepoint_service.solvers.schedule.components.programme import Programme, Term
 
 _LONGEST_RUN_UP = 8
 """Periods after a start for which the rows follow the ramp."""

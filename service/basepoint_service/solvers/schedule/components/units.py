@@ -7,9 +7,9 @@ from basepoint_service.solvers.curves import Records
 from basepoint_service.solvers.schedule.components.commitment import Rules, Switches
 from basepoint_service.solvers.schedule.components.curves import Curves
 from basepoint_service.solvers.schedule.components.figures import Schedule
+from basepoint_service.solvers.schedule.components.mesh import Vertices
+from basepoint_service.solvers.schedule.components.programme import Programme
 from basepoint_service.solvers.schedule.components.ramps import add_ramps
-from basepoint_service.solvers.schedule.mixed_integer.mesh import Vertices
-from basepoint_service.solvers.schedule.mixed_integer.programme import Programme
 
 
 class Units:

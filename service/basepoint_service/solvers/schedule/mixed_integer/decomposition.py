@@ -16,9 +16,9 @@ from basepoint_service.model.arrays import Flags, Floats, Ints
 from basepoint_service.solvers.interface import Options
 from basepoint_service.solvers.schedule.components.coupling import Rows
 from basepoint_service.solvers.schedule.components.figures import OUTPUT
+from basepoint_service.solvers.schedule.components.mesh import Vertices
 from basepoint_service.solvers.schedule.mixed_integer.formulation import LEAST_COST, Formulation
 from basepoint_service.solvers.schedule.mixed_integer.master import Master, Pool
-from basepoint_service.solvers.schedule.mixed_integer.mesh import Vertices
 from basepoint_service.solvers.schedule.mixed_integer.unit_plans import Planner, Plans
 from basepoint_service.solvers.schedule.terms import OBJECTIVE
 

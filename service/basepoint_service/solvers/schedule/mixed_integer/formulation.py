@@ -19,14 +19,14 @@ from basepoint_service.solvers.schedule.components.coupling import Coupling, Row
 from basepoint_service.solvers.schedule.components.figures import OUTPUT, Figures, Schedule
 from basepoint_service.solvers.schedule.components.flows import Flows
 from basepoint_service.solvers.schedule.components.losses import Losses
+from basepoint_service.solvers.schedule.components.mesh import Vertices, mesh_of, parted_at_jumps
 from basepoint_service.solvers.schedule.components.periods import add_periods
+from basepoint_service.solvers.schedule.components.programme import Programme
 from basepoint_service.solvers.schedule.components.storage import Store
 from basepoint_service.solvers.schedule.components.units import Units
 from basepoint_service.solvers.schedule.constraint_relaxation import EARLY_BIAS
 from basepoint_service.solvers.schedule.dispatch_ranges import Horizon
-from basepoint_service.solvers.schedule.mixed_integer.mesh import Vertices, mesh_of, parted_at_jumps
 from basepoint_service.solvers.schedule.mixed_integer.own_paths import held, own_paths
-from basepoint_service.solvers.schedule.mixed_integer.programme import Programme
 from basepoint_service.solvers.schedule.rows import rows_of
 from basepoint_service.solvers.schedule.terms import OBJECTIVE
 

@@ -7,6 +7,8 @@ import numpy as np
 from basepoint_service.model.arrays import Flags, Floats
 from basepoint_service.solvers.interface import SMALLEST_GAP, Options
 from basepoint_service.solvers.schedule.components.figures import DRAIN, Schedule
+from basepoint_service.solvers.schedule.components.mesh import Mesh
+from basepoint_service.solvers.schedule.components.programme import Solved
 from basepoint_service.solvers.schedule.mixed_integer.formulation import (
     LEAST_COST,
     Assessment,
@@ -14,8 +16,6 @@ from basepoint_service.solvers.schedule.mixed_integer.formulation import (
     Posed,
 )
 from basepoint_service.solvers.schedule.mixed_integer.incumbent import Incumbent
-from basepoint_service.solvers.schedule.mixed_integer.mesh import Mesh
-from basepoint_service.solvers.schedule.mixed_integer.programme import Solved
 from basepoint_service.solvers.schedule.plan import Prices
 
 _MOST_STEPS, _FIRST_REACH, _RATIO = 30, 1 / 16, 3.0

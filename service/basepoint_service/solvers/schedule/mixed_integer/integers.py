@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from basepoint_service.model.arrays import Floats, Ints
 from basepoint_service.solvers.interface import Options
+from basepoint_service.solvers.schedule.components.programme import Solved
 from basepoint_service.solvers.schedule.mixed_integer.formulation import Posed
-from basepoint_service.solvers.schedule.mixed_integer.programme import Solved
 from basepoint_service.solvers.schedule.mixed_integer.tree import Tree
 
 _MOST_TREE_ROWS, _MOST_TREE_PROGRAMMES = 3_000, 1_500

@@ -5,8 +5,8 @@ import numpy as np
 from basepoint_service.model.arrays import Flags, Floats
 from basepoint_service.solvers.schedule.components.commitment import Rules
 from basepoint_service.solvers.schedule.components.figures import Schedule
+from basepoint_service.solvers.schedule.components.mesh import Mesh, Vertices
 from basepoint_service.solvers.schedule.mixed_integer.decomposition import Mixture, Priced
-from basepoint_service.solvers.schedule.mixed_integer.mesh import Mesh, Vertices
 
 _WHOLE = 1e-6
 _MOVES_FOR_A_CHOICE = 30

@@ -14,14 +14,14 @@ from basepoint_service.solvers.interface import Options
 from basepoint_service.solvers.schedule.boxes import project, tighten
 from basepoint_service.solvers.schedule.components.commitment import Rules, rules_of
 from basepoint_service.solvers.schedule.components.figures import Schedule
+from basepoint_service.solvers.schedule.components.mesh import Vertices, mesh_of
+from basepoint_service.solvers.schedule.components.programme import Programme
 from basepoint_service.solvers.schedule.components.units import Units
 from basepoint_service.solvers.schedule.dispatch_ranges import (
     DispatchRanges,
     Horizon,
     unit_dispatch_ranges,
 )
-from basepoint_service.solvers.schedule.mixed_integer.mesh import Vertices, mesh_of
-from basepoint_service.solvers.schedule.mixed_integer.programme import Programme
 from basepoint_service.solvers.schedule.model import Model, build_model
 from basepoint_service.solvers.schedule.rows import Rows
 from basepoint_service.solvers.schedule.terms import FIRST_LIMIT

@@ -5,8 +5,8 @@ import numpy as np
 from basepoint_service.model.arrays import Flags, Floats, Ints
 from basepoint_service.model.tolerances import TOLERANCE_MW
 from basepoint_service.solvers.schedule.components.figures import DRAIN, OUTPUT, Figures, Schedule
+from basepoint_service.solvers.schedule.components.mesh import Mesh
 from basepoint_service.solvers.schedule.mixed_integer.formulation import Formulation, Posed
-from basepoint_service.solvers.schedule.mixed_integer.mesh import Mesh
 from basepoint_service.solvers.schedule.terms import OBJECTIVE
 
 _MOST_FIRST_CELLS, _FIRST_CELLS_OF_A_ROW = 6, 4

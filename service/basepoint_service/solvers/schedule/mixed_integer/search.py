@@ -12,15 +12,15 @@ import numpy as np
 from basepoint_service.solvers.interface import SMALLEST_GAP, Options
 from basepoint_service.solvers.schedule.components.commitment import Rules
 from basepoint_service.solvers.schedule.components.coupling import Rows
+from basepoint_service.solvers.schedule.components.mesh import Mesh
+from basepoint_service.solvers.schedule.components.programme import Solved
 from basepoint_service.solvers.schedule.mixed_integer.branch_and_price import BranchAndPrice, stakes
 from basepoint_service.solvers.schedule.mixed_integer.decomposition import Decomposition, Priced
 from basepoint_service.solvers.schedule.mixed_integer.formulation import LEAST_COST, Posed
 from basepoint_service.solvers.schedule.mixed_integer.held import HeldCommitment
 from basepoint_service.solvers.schedule.mixed_integer.incumbent import Incumbent
 from basepoint_service.solvers.schedule.mixed_integer.integers import Aim, solve_integers
-from basepoint_service.solvers.schedule.mixed_integer.mesh import Mesh
 from basepoint_service.solvers.schedule.mixed_integer.neighbourhood import neighbourhood
-from basepoint_service.solvers.schedule.mixed_integer.programme import Solved
 from basepoint_service.solvers.schedule.mixed_integer.redispatch import redispatch
 from basepoint_service.solvers.schedule.mixed_integer.refinement import (
     errors_of,

@@ -14,7 +14,7 @@ import numpy as np
 from basepoint_service.model.arrays import Floats, Ints
 from basepoint_service.solvers.highs import finds_optimum
 from basepoint_service.solvers.interface import Options
-from basepoint_service.solvers.schedule.mixed_integer.programme import Reduced, Solved
+from basepoint_service.solvers.schedule.components.programme import Reduced, Solved
 
 _WHOLE, _LEAST_GAP = 1e-8, 5e-10
 _LOOKAHEAD = 8

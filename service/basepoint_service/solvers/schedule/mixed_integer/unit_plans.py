@@ -14,7 +14,7 @@ from basepoint_service.model.arrays import Flags, Floats, Ints
 from basepoint_service.solvers.compiled import inlined_kernel, inner_kernel, kernel
 from basepoint_service.solvers.curves import Records
 from basepoint_service.solvers.schedule.components.commitment import Rules
-from basepoint_service.solvers.schedule.mixed_integer.mesh import Vertices
+from basepoint_service.solvers.schedule.components.mesh import Vertices
 from basepoint_service.solvers.schedule.mixed_integer.stretches import (
     Hulls,
     follow_ramps,
