@@ -16,7 +16,6 @@ from basepoint_service.solvers.schedule.components.coupling import Rows
 from basepoint_service.solvers.schedule.mixed_integer.decomposition import (
     Decomposition,
     Mixture,
-    Priced,
 )
 from basepoint_service.solvers.schedule.mixed_integer.formulation import Formulation
 from basepoint_service.solvers.schedule.terms import OBJECTIVE
@@ -31,11 +30,9 @@ def stakes(formulation: Formulation) -> Floats:
 
 
 class BranchAndPrice:
-    def __init__(
-        self, root: Decomposition, found: tuple[Priced, Mixture], weights: Floats, gap: float
-    ) -> None:
+    def __init__(self, root: Decomposition, mixture: Mixture, weights: Floats, gap: float) -> None:
         self._weights, self._gap, self._order = weights, gap, count()
-        self._open = [(found[0].bound, next(self._order), root, found)]
+        self._open = [(root.bound, next(self._order), root, mixture)]
         self._closed = math.inf
 
     @property
@@ -49,7 +46,7 @@ class BranchAndPrice:
 
     def step(self, rows_of: Callable[[], Rows], enough: float, options: Options) -> None:
         """Split the node of least bound. A child whose bound is `enough` is closed."""
-        bound, _, parent, (_, mixture) = heapq.heappop(self._open)
+        bound, _, parent, mixture = heapq.heappop(self._open)
         split = np.minimum(mixture.on_share, 1 - mixture.on_share) * ~mixture.is_direct
         split = np.where(split > _WHOLE, split, 0.0)
         if not split.any():
@@ -59,9 +56,9 @@ class BranchAndPrice:
         periods = np.flatnonzero(split[:, unit] >= 0.99 * split[:, unit].max())
         for is_on in (True, False):
             child = parent.holding(int(periods[len(periods) // 2]), unit, is_on)
-            priced, own = child.run(rows_of, self._gap, options, enough)
-            own_bound = max(bound, priced.bound)
+            own = child.run(rows_of, self._gap, options, enough)
+            own_bound = max(bound, child.bound)
             if own is None or own_bound >= enough:
                 self._closed = min(self._closed, own_bound)
             else:
-                heapq.heappush(self._open, (own_bound, next(self._order), child, (priced, own)))
+                heapq.heappush(self._open, (own_bound, next(self._order), child, own))

@@ -89,7 +89,7 @@ class Decomposition:
 
     def run(
         self, rows_of: Callable[[], Rows], gap: float, options: Options, enough: float = math.inf
-    ) -> tuple[Priced, Mixture | None]:
+    ) -> Mixture | None:
         """`rows_of` gives the coupling rows, to which cuts are added between runs of the master.
 
         It takes about half of the time, and stops at a bound that is `enough`.
@@ -99,12 +99,19 @@ class Decomposition:
             mixture = self._generate(rows_of(), gap, soon, options) or mixture
             if mixture is None or soon.is_out_of_time() or not self._formulation.cut_at(mixture.mw):
                 break
+        return mixture
+
+    @property
+    def bound(self) -> float:
+        return self._best[0]
+
+    def priced(self) -> Priced:
         _, priced, rest = self._best
         plans = self._planner.plan(priced, with_regrets=True)
         least = np.minimum(plans.if_on, plans.if_off)
         regrets = np.where(self._is_direct, 0.0, np.maximum(plans.if_on, plans.if_off))
         regrets -= np.where(self._is_direct | ~np.isfinite(least), 0.0, least)
-        return Priced(_bound(rest, plans), plans.is_on, regrets, priced), mixture
+        return Priced(_bound(rest, plans), plans.is_on, regrets, priced)
 
     def _generate(self, rows: Rows, gap: float, soon: Options, options: Options) -> Mixture | None:
         formulation, vertices = self._formulation, self._vertices

@@ -105,7 +105,8 @@ class Search:
         formulation, goal, rules = self._formulation, self._goal, self._formulation.rules
         vertices = self._mesh.whole_pieces().vertices(formulation.figures, is_under=True).pruned()
         root, gap = Decomposition(formulation, vertices, goal), min(max(self._gap / 10, 2e-6), 1e-4)
-        self._priced, mixture = root.run(self._rows, gap, self._options)
+        mixture = root.run(self._rows, gap, self._options)
+        self._priced = root.priced()
         self._raise(self._priced.bound)
         if goal == LEAST_COST and self.bound > formulation.dearest():
             return False
@@ -122,9 +123,7 @@ class Search:
             # One that only just misses the gap may well be the best, and need a better bound.
             is_near = self._value - self.bound < _NEAR * self._gap * abs(self.bound)
             if is_near and choices <= _MOST_CHOICES_TO_BRANCH:
-                tree = tree or BranchAndPrice(
-                    root, (self._priced, mixture), stakes(formulation), 2 * gap
-                )
+                tree = tree or BranchAndPrice(root, mixture, stakes(formulation), 2 * gap)
                 self._branch(tree)
             count *= 3 if len(formulation.coupling.limits) == limits else 1
             if count > min(choices, (self._priced.regrets < self._value - self.bound).sum()) / 2:
