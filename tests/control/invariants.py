@@ -86,7 +86,7 @@ def _unit_excesses(unit, condition, mw):
 
 
 def _reserve_mw(unit, condition, setpoint):
-    """Licences are taken to be on straight, rising lines wherever reserve is asked for."""
+    """Emission limits are taken to be on straight, rising lines wherever reserve is asked for."""
     if condition.mode == UNIT_MODE_FIXED:
         return 0.0
     floor = max(unit.min_mw, _either("min_mw", condition, unit, 0))

@@ -62,7 +62,7 @@ def test_demand_in_a_gap_gets_the_nearer_edge_or_else_the_cheaper(ask, demand_mw
     assert "gap" in words(solution)
 
 
-def test_reserve_gives_way_before_balance_and_at_least_cost(ask):
+def test_reserve_is_relaxed_before_balance_and_at_least_cost(ask):
     solution = ask(PAIR, 150, spinning_reserve_mw=80)
     assert broken(solution) == approx({"reserve": 30})
     assert outputs(solution) == approx([100, 50])
@@ -70,21 +70,21 @@ def test_reserve_gives_way_before_balance_and_at_least_cost(ask):
     assert solution.lower_bound == approx(2000)
 
 
-def test_reserve_gives_way_by_as_little_as_it_can_whatever_that_costs(ask):
+def test_reserve_is_relaxed_by_as_little_as_it_can_whatever_that_costs(ask):
     definition = plant(unit("A", 10), unit("B", 20, ramp=5))
     solution = ask(definition, 100, spinning_reserve_mw=500)
     assert outputs(solution) == approx([10, 90])
     assert broken(solution) == approx({"reserve": 400})
 
 
-def test_balance_gives_way_before_a_cap(ask):
+def test_balance_is_relaxed_before_a_cap(ask):
     solution = ask(PAIR, 150, emission_caps={"NOx": 160})
     assert outputs(solution) == approx([30, 100])
     assert broken(solution) == approx({"balance": 20})
     assert "the cap on NOx holds output down" in words(solution)
 
 
-def test_a_cap_gives_way_before_a_units_limits(ask):
+def test_a_cap_is_relaxed_before_a_units_limits(ask):
     solution = ask(PAIR, 150, emission_caps={"NOx": 25}, spinning_reserve_mw=200)
     assert outputs(solution) == approx([10, 10])
     assert broken(solution) == approx({"reserve": 20, "balance": 130, "emission_cap": 5})
@@ -98,7 +98,7 @@ def test_the_lower_of_two_caps_holds(ask, own, asked):
     assert (solution.status, outputs(solution)) == (STATUS_OPTIMAL, approx([70, 80]))
 
 
-def test_reserve_counts_ten_minutes_of_ramp_up_to_the_derate_or_licence(ask):
+def test_reserve_counts_ten_minutes_of_ramp_up_to_the_derate_or_emission_limit(ask):
     definition = plant(
         unit("A", 1, limits=(10, 100), ramp=10),
         unit("B", 2, limits=(10, 100), emissions=emits(1, limit=45)),

@@ -110,7 +110,7 @@ def test_noise_in_the_middle_of_a_gap_moves_nothing(follow):
     assert path(follow(plant(WIDE), [47, 48] * 3, {"A": 30})) == [30] * 6
 
 
-def test_a_licence_is_not_crossed(follow):
+def test_an_emission_limit_is_not_crossed(follow):
     hump = [{"mw": mw, "value": value} for mw, value in ((0, 0), (50, 50), (100, 0))]
     definition = plant(unit("A", ramp=10, emissions=emits(0, limit=30, points=hump)))
     assert path(follow(definition, [90] * 3, {"A": 30})) == [30] * 3

@@ -1,4 +1,4 @@
-"""Journeys that must end, change or give way, because the plant or its demand has changed."""
+"""Journeys that must end or change, because the plant or its demand has changed."""
 
 import pytest
 from pytest import approx
@@ -39,7 +39,7 @@ def test_a_unit_turns_round_when_new_costs_take_the_saving_away():
     assert [outputs(each)[0] for each in follow.run(300, 2)] == approx([70, 55])
 
 
-def test_a_journey_to_save_gives_way_to_the_forecast():
+def test_a_journey_to_save_yields_to_the_forecast():
     units = unit("A", 10, 0, (0, 200), 20), unit("B", 30, 0, (0, 200), 20), unit("C", 20, ramp=200)
     patient = {"steady": {}, "solver": {"time_limit": "100s"}}
     follow, day_mw = (

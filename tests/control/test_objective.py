@@ -77,7 +77,7 @@ def test_a_heuristic_is_named_and_proves_nothing(ask, name):
     assert not solution.HasField("lower_bound")
 
 
-def test_exact_gives_way_where_a_heuristic_finds_nothing(ask):
+def test_exact_relaxes_where_a_heuristic_finds_nothing(ask):
     solution = ask(fleet(), 250, solver={"name": "de"})
     assert (solution.solver, solution.fallback_from) == (EXACT, "de")
     assert broken(solution) == approx({"balance": 50})

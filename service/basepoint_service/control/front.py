@@ -18,7 +18,7 @@ from basepoint_service.control.explaining.solution import encode_solution
 from basepoint_service.control.formulation.period import Formulation, formulate
 from basepoint_service.control.solving.outcome import Outcome, vet
 from basepoint_service.control.solving.period import solve_period
-from basepoint_service.control.solving.rescue import is_adrift
+from basepoint_service.control.solving.rescue import is_inside_zone
 from basepoint_service.solvers import registry
 from basepoint_service.solvers.front import measures
 from basepoint_service.solvers.front.archive import Archive, Point, checked_point
@@ -127,7 +127,7 @@ def _by_caps(asked: Asked) -> _Found:
 def _by_own_method(asked: Asked) -> _Found | None:
     """None if it has no such method or finds nothing that passes, or a unit is inside a zone."""
     formulation, pollutant, most, solver, options = asked
-    if solver.front is None or is_adrift(formulation):
+    if solver.front is None or is_inside_zone(formulation):
         return None
     archive = Archive()
     try:

@@ -31,7 +31,7 @@ def test_it_ramps_from_the_stored_state_and_leaves_that_alone(client, put_plant)
     assert outputs(acted.solution) == pytest.approx(outputs(chosen), abs=1e-3)
 
 
-def test_conditions_reserve_losses_licences_and_other_caps_all_hold(client):
+def test_conditions_reserve_losses_emission_limits_and_other_caps_all_hold(client):
     study = load_plant("coal4")
     study.pollutants.add(name="SO2")
     study.units[2].emissions.add(pollutant="SO2", curve={"linear": 1})

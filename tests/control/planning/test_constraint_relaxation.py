@@ -35,18 +35,18 @@ def test_the_closest_schedule_is_the_cheapest_of_them(plan):
     assert paths(response) == near([60, 100], [20, 100], tolerance=0.01)
 
 
-def test_reserve_gives_way_before_balance(plan):
+def test_reserve_is_relaxed_before_balance(plan):
     response = plan(ONE, [70, 90], spinning_reserve_mw=25)
     assert breaks(response) == pytest.approx({"1 reserve": 15})
 
 
-def test_balance_gives_way_before_a_cap(plan):
+def test_balance_is_relaxed_before_a_cap(plan):
     definition = plant(unit("a", ramp=20, emissions=emits(1)))
     response = plan(definition, [50, 70], emission_caps={"NOx": 60})
     assert breaks(response) == pytest.approx({"1 balance": 10})
 
 
-def test_a_cap_gives_way_only_until_the_ramp_reaches_it(plan):
+def test_a_cap_is_relaxed_only_until_the_ramp_reaches_it(plan):
     definition = plant(unit("a", ramp=20, emissions=emits(1)), unit("b", 30))
     response = plan(definition, [100] * 3, units=measured(a=100), emission_caps={"NOx": 50})
     assert breaks(response) == pytest.approx({"0 emission_cap": 30, "1 emission_cap": 10})
@@ -95,7 +95,7 @@ def test_a_crossing_can_begin_at_once(plan):
     assert paths(response)[0] == pytest.approx([50, 60, 70])
 
 
-def test_a_licence_is_not_crossed_to_meet_demand(plan):
+def test_an_emission_limit_is_not_crossed_to_meet_demand(plan):
     bump = emits(105, limit=2600, quadratic=-1)
     response = plan(plant(unit("a", ramp=10, emissions=bump)), [80] * 5, units=measured(a=30))
     assert paths(response) == near([40] * 5)

@@ -179,7 +179,7 @@ class Day:
         )
         lows = [unit.min_mw, given(condition, "min_mw", -math.inf), *usual.must_take_mw[t : t + 1]]
         highs = [unit.max_mw, given(condition, "max_mw", math.inf), *usual.available_mw[t : t + 1]]
-        highs += [_licensed_mw(unit, each) for each in unit.emissions if each.HasField("limit")]
+        highs += [_compliant_mw(unit, each) for each in unit.emissions if each.HasField("limit")]
         is_fixed = condition.mode == UNIT_MODE_FIXED
         return Terms(
             max(lows),
@@ -195,8 +195,8 @@ class Day:
         )
 
 
-def _licensed_mw(unit, emission):
-    """The highest output within a licence, for a rising curve to which no fuel adds."""
+def _compliant_mw(unit, emission):
+    """The highest output within an emission limit, for a rising curve to which no fuel adds."""
     low, high = unit.min_mw, unit.max_mw
     while low < (middle := (low + high) / 2) < high:
         is_within = emission_value(unit, emission, middle) <= emission.limit

@@ -51,5 +51,5 @@ def chosen_pollutant(plant: Plant, place: Place, field: str, name: str) -> str:
     names = [pollutant.name for pollutant in plant.pollutants]
     if len(names) == 1:
         return names[0]
-    mend = f"choose from {listed(names)}" if names else "the plant has no pollutants, so add one"
-    raise place.refusal(field, f"is missing: {mend}")
+    remedy = f"choose from {listed(names)}" if names else "the plant has no pollutants, so add one"
+    raise place.refusal(field, f"is missing: {remedy}")

@@ -110,8 +110,8 @@ def decode_network(plant: plant_pb2.Plant) -> Network:
 
 def singular(network: Network) -> str:
     suspects = [network.branch_ids[k] for k in np.flatnonzero(network.mw_per_radian < 0)]
-    mend = f"check the negative reactances of {listed(suspects)}" if suspects else "check them"
-    return f"has a singular matrix, as its reactances cancel or differ too widely: {mend}"
+    remedy = f"check the negative reactances of {listed(suspects)}" if suspects else "check them"
+    return f"has a singular matrix, as its reactances cancel or differ too widely: {remedy}"
 
 
 def _mw_per_radian(message: network_pb2.Network, branches: Table) -> Floats:

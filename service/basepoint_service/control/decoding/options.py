@@ -48,11 +48,11 @@ def refuse_unhonoured(problem: Problem, solver: str, features: frozenset[Feature
     try:
         require(problem, solver, features)
     except UnhonouredError as error:
-        mend = "leave that out" + (
+        remedy = "leave that out" + (
             "" if solver == registry.EXACT else f", or choose {registry.EXACT}"
         )
         raise Refusal(
-            Code.INVALID_ARGUMENT, f"solver.name: {error}: {mend}", "solver.name"
+            Code.INVALID_ARGUMENT, f"solver.name: {error}: {remedy}", "solver.name"
         ) from None
 
 

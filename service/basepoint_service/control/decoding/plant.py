@@ -49,8 +49,8 @@ def decode_plant(message: plant_pb2.Plant) -> Plant:
 
 def unknown_pollutant(name: str, known: list[str]) -> str:
     """The fault of a field that names a pollutant which the plant does not declare."""
-    mend = f"choose from {listed(known)}" if known else "declare it in the plant's pollutants"
-    return f"names the unknown pollutant {quoted(name)}: {mend}"
+    remedy = f"choose from {listed(known)}" if known else "declare it in the plant's pollutants"
+    return f"names the unknown pollutant {quoted(name)}: {remedy}"
 
 
 def _check_outline(message: plant_pb2.Plant) -> None:

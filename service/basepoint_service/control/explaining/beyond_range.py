@@ -76,7 +76,9 @@ def _most_saving(problem: Problem, outputs_mw: list[float], price: float) -> flo
     if smooth is None or goal.emission_prices or problem.losses:
         return math.inf
     most = 0.0
-    for (weight, curve, bend), each, mw in zip(smooth, problem.ranges, outputs_mw, strict=True):
+    for (weight, curve, curvature), each, mw in zip(
+        smooth, problem.ranges, outputs_mw, strict=True
+    ):
         if each.mode is not Mode.DISPATCHABLE:
             continue
         down, up = each.min_mw - mw, each.max_mw - mw
@@ -84,11 +86,11 @@ def _most_saving(problem: Problem, outputs_mw: list[float], price: float) -> flo
             return math.inf
         tilt = weight * curve.derivatives(mw, 1)[0] - price
         step = up if tilt < 0 else down
-        if bend <= 0:
-            step = up if tilt + bend * (up + down) / 2 < 0 else down
-        elif abs(tilt) < bend * abs(step):
-            step = -tilt / bend
-        most -= step * (tilt + bend * step / 2)
+        if curvature <= 0:
+            step = up if tilt + curvature * (up + down) / 2 < 0 else down
+        elif abs(tilt) < curvature * abs(step):
+            step = -tilt / curvature
+        most -= step * (tilt + curvature * step / 2)
     return most
 
 
@@ -99,9 +101,9 @@ def _most_saving_in_columns(problem: Problem, mw: Floats, solution: Solution) ->
         free & ((ranges.low != ranges.allowed_low) | (ranges.high != ranges.allowed_high))
     ).any():
         return math.inf if ranges.is_split.any() and not np.isnan(ranges.start_mw).all() else 0.0
-    bend = _least_curvatures(problem.plant).get(goal.quantity)
+    curvature = _least_curvatures(problem.plant).get(goal.quantity)
     down, up = ranges.min_mw - mw, ranges.max_mw - mw
-    if bend is None or goal.emission_prices or problem.losses or (down * up > 0)[free].any():
+    if curvature is None or goal.emission_prices or problem.losses or (down * up > 0)[free].any():
         return math.inf
     price, network = np.array(solution.marginal_price), problem.plant.network
     if network and solution.bus_prices:
@@ -109,9 +111,9 @@ def _most_saving_in_columns(problem: Problem, mw: Floats, solution: Solution) ->
     weights, curves = fuel_curves(problem.plant, goal.quantity is Quantity.HEAT)
     with np.errstate(all="ignore"):
         tilt = weights * curves.derivatives(mw)[0] - price
-        to_an_end = np.where(tilt + bend * (up + down) / 2 < 0, up, down)
-        step = np.where(bend > 0, np.clip(-tilt / bend, down, up), to_an_end)
-        return -float((step * (tilt + bend * step / 2))[free].sum())
+        to_an_end = np.where(tilt + curvature * (up + down) / 2 < 0, up, down)
+        step = np.where(curvature > 0, np.clip(-tilt / curvature, down, up), to_an_end)
+        return -float((step * (tilt + curvature * step / 2))[free].sum())
 
 
 @per_plant
@@ -128,6 +130,6 @@ def _smooth(plant: Plant) -> dict[Quantity, list[_Smooth]]:
             weight, curve = unit.fuels[0].weighted(by_heat=quantity is Quantity.HEAT)
             if len(unit.fuels) > 1 or curve.valve or curve.points_mw:
                 return {}
-            bends = curvature_between(curve, unit.min_mw, unit.max_mw)
-            of_units.append((weight, curve, min(weight * bend for bend in bends)))
+            ends = curvature_between(curve, unit.min_mw, unit.max_mw)
+            of_units.append((weight, curve, min(weight * each for each in ends)))
     return found

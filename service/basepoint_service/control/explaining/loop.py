@@ -40,12 +40,12 @@ def encode_loop(
     if saving:
         solution.ramp_free_saving = saving
         share = f" ({saving / abs(total):.1%})" if (total := cheapest.checked.objective) else ""
-        mend = (
+        remedy = (
             "" if formulation.steady else " Under steady control, units travel there if that pays."
         )
         notes.append(
             f"A dispatch that is cheaper by {saving:.6g}{share} lies beyond this interval's "
-            f"ramp-limited range.{mend}"
+            f"ramp-limited range.{remedy}"
         )
     solution.message = " ".join(filter(None, notes))
 

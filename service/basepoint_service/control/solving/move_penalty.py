@@ -12,7 +12,7 @@ _SAMPLES = 16
 _OF_PRICE, _OF_NONCONVEXITY = 0.002, 0.15
 
 
-class Reluctance(NamedTuple):
+class MoveCost(NamedTuple):
     """Of one unit, in the objective's units."""
 
     penalty_per_mw: float
@@ -35,11 +35,11 @@ def objective_at(objective: Objective, unit: Unit, mw: float) -> float:
 
 
 @per_plant
-def _last(plant: Plant) -> list[tuple[Objective, list[Reluctance]]]:
+def _last(plant: Plant) -> list[tuple[Objective, list[MoveCost]]]:
     return []
 
 
-def reluctances(plant: Plant, objective: Objective) -> list[Reluctance]:
+def move_costs(plant: Plant, objective: Objective) -> list[MoveCost]:
     """A small share of the plant's mean slope, and more where a unit's own slope can fall.
 
     A fall is what lets the cheapest dispatch jump with the noise in demand.
@@ -52,7 +52,7 @@ def reluctances(plant: Plant, objective: Objective) -> list[Reluctance]:
             (
                 objective,
                 [
-                    _reluctance(objective, *each, least)
+                    _move_cost(objective, *each, least)
                     for each in zip(plant.units, slopes, strict=True)
                 ],
             )
@@ -66,7 +66,7 @@ def _slopes(objective: Objective, unit: Unit) -> list[float]:
     return [(after - before) / step_mw for before, after in pairwise(values) if step_mw]
 
 
-def _reluctance(objective: Objective, unit: Unit, slopes: list[float], least: float) -> Reluctance:
+def _move_cost(objective: Objective, unit: Unit, slopes: list[float], least: float) -> MoveCost:
     fall = max((slope - min(slopes[k:]) for k, slope in enumerate(slopes)), default=0.0)
     height = 0.0
     for fuel in unit.fuels if objective.quantity is not Quantity.EMISSION else ():
@@ -76,4 +76,4 @@ def _reluctance(objective: Objective, unit: Unit, slopes: list[float], least: fl
         fall, height = max(fall, 2 * amplitude * curve.frequency), max(height, amplitude)
     stated = unit.move_penalty_per_mw
     penalty = least + _OF_NONCONVEXITY * fall if stated is None else stated
-    return Reluctance(penalty, 2 / math.pi * height, max(map(abs, slopes), default=0.0) + fall)
+    return MoveCost(penalty, 2 / math.pi * height, max(map(abs, slopes), default=0.0) + fall)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from basepoint_service.control.formulation.period import Formulation
-from basepoint_service.control.solving.move_penalty import Reluctance, objective_at, reluctances
+from basepoint_service.control.solving.move_penalty import MoveCost, move_costs, objective_at
 from basepoint_service.model.checker import check
 from basepoint_service.model.intervals import clipped
 from basepoint_service.model.problem import Mode, Move, OperatingRange, Problem
@@ -32,14 +32,14 @@ def with_moves(problem: Problem, moves: Sequence[Move]) -> Problem:
 
 def drawn_to(targets_mw: Mapping[int, float], problem: Problem, moves: Sequence[Move]) -> Problem:
     """With a penalty on the distance from each target that outweighs every other slope."""
-    every = reluctances(problem.plant, problem.objective)
+    every = move_costs(problem.plant, problem.objective)
     pull = _PULL * max(e.steepest + m.penalty_per_mw for e, m in zip(every, moves, strict=True))
     return with_moves(
         problem, [Move(targets_mw[i], pull) if i in targets_mw else m for i, m in enumerate(moves)]
     )
 
 
-def way_price(unit: Reluctance, operating: OperatingRange, payback_s: float) -> float:
+def way_price(unit: MoveCost, operating: OperatingRange, payback_s: float) -> float:
     """For each MW moved, the saving that repays in time what crossing valve arcs wastes."""
     if operating.mode is not Mode.DISPATCHABLE or operating.start_mw is None:
         return 0.0
@@ -65,7 +65,7 @@ def journey_that_pays(
     problem, stay_mw = _staying(formulation, moves, held_mw, options.share(0.5))
 
     spans, prices, wear = {}, [Move()] * len(held_mw), [0.0] * len(held_mw)
-    every = reluctances(problem.plant, problem.objective)
+    every = move_costs(problem.plant, problem.objective)
     for i, (down, up) in ways.items():
         operating, is_stated = (
             problem.ranges[i],

@@ -16,7 +16,7 @@ from basepoint_service.solvers.interface import Answer, Options
 _SAMPLES = 32
 
 
-def is_adrift(formulation: Formulation) -> bool:
+def is_inside_zone(formulation: Formulation) -> bool:
     """Whether a unit is stranded between allowed outputs, and not yet sent to either side."""
     return any(
         len(operating.allowed) > 1
@@ -39,7 +39,7 @@ def rescue(
     if all(operating.start_mw is None for operating in problem.ranges):
         return None
     is_met = not any(problem.excesses(step_mw))
-    if is_met and not is_adrift(formulation):
+    if is_met and not is_inside_zone(formulation):
         return None
     ways = ways_of(problem, formulation.last_setpoints_mw)
     places = Destinations(problem, ways, options.share(0.5))

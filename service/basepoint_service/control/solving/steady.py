@@ -7,7 +7,7 @@ from dataclasses import replace
 from basepoint.v1.registry_pb2 import TRAVEL_TO_SAVE
 from basepoint_service.control.formulation.period import Formulation, Journey
 from basepoint_service.control.solving.course import Course, course_of, open_targets
-from basepoint_service.control.solving.move_penalty import reluctances
+from basepoint_service.control.solving.move_penalty import move_costs
 from basepoint_service.control.solving.outcome import Outcome, vet
 from basepoint_service.control.solving.payback import (
     drawn_to,
@@ -42,7 +42,7 @@ def hold_steady(solved: Solved, options: Options) -> Solved:
     moves = [
         Move(move.from_mw, max(move.penalty_per_mw, way_price(each, operating, payback_s)))
         for move, each, operating in zip(
-            penalties, reluctances(problem.plant, problem.objective), problem.ranges, strict=True
+            penalties, move_costs(problem.plant, problem.objective), problem.ranges, strict=True
         )
     ]
     met = (course.steered() if course else problem).relaxed_to(cheapest.outputs_mw)
@@ -68,7 +68,7 @@ def with_penalty(formulation: Formulation, outcome: Outcome) -> Outcome:
 def _penalties(formulation: Formulation) -> list[Move]:
     """From each unit's last setpoint, or from its start if it has none."""
     problem, last_mw = formulation.problem, formulation.last_setpoints_mw
-    pairs = zip(problem.ranges, reluctances(problem.plant, problem.objective), strict=True)
+    pairs = zip(problem.ranges, move_costs(problem.plant, problem.objective), strict=True)
     return [
         Move(last_mw.get(i, operating.start_mw), each.penalty_per_mw)
         if operating.mode is Mode.DISPATCHABLE and operating.start_mw is not None

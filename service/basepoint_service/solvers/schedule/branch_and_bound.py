@@ -127,7 +127,7 @@ class BranchAndBound:
             self._split(last, bound)
 
     def _close_empty(self, node: _Node, bound: float) -> None:
-        """A node that holds the incumbent is empty only by a hair, and that proves nothing."""
+        """A node that holds the incumbent is empty only by rounding, and that proves nothing."""
         outputs = self.best.outputs
         if self.best.value < math.inf and ((node.low <= outputs) & (outputs <= node.high)).all():
             self._closed = min(self._closed, bound)
@@ -149,7 +149,7 @@ class BranchAndBound:
         return _Round(programme, relaxed, priced, errors, relaxed.value - priced.bound + off_centre)
 
     def _try(self, relaxed: Relaxed, found: Assessment) -> None:
-        """Take the relaxed outputs as they are, and mend them if that may pay."""
+        """Take the relaxed outputs as they are, and repair them if that may pay."""
         if found.value < self.best.value:
             self.best.offer(relaxed.outputs)
         is_hard, radius_mw = self.model.prices == HARD, 0.0

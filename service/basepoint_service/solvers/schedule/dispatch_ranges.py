@@ -62,8 +62,8 @@ def unit_dispatch_ranges(
 ) -> list[Intervals]:
     """The outputs that lie on some path through the whole horizon. No period's set is empty.
 
-    Each set is a part of the period's allowed outputs, or else one point. A unit's own limits give
-    way last, so it starts down early enough for a derate that lies ahead.
+    Each set is a part of the period's allowed outputs, or else one point. A unit's own limits are
+    relaxed last, so it starts down early enough for a derate that lies ahead.
     """
     sets = reachable(horizon, unit, crossings)
     for period in range(len(horizon) - 1, 0, -1):

@@ -1,4 +1,4 @@
-"""Each block's term as a convex broken line: the lower hull of some of its values."""
+"""Each block's term as a piecewise-linear curve: the lower hull of some of its values."""
 
 from typing import NamedTuple
 

@@ -89,14 +89,14 @@ class Model:
         return replace(self, blocks=blocks) if self.narrow(blocks, limits) else self
 
     def admitting(self, outputs: Floats) -> "Model":
-        """The same problem, with each hard row that `outputs` miss by a hair widened to hold them.
+        """The same problem, with each hard row that `outputs` miss within tolerance widened.
 
         Otherwise a search could prove that nothing is feasible, and so that nothing beats them.
         Widening only lowers the optimum, so a bound still holds for the problem as it was.
         """
         excess = self.assess(outputs).excess
-        is_hair = (self.prices == HARD) & (excess > 0) & (excess <= TOLERANCE_MW)
-        return replace(self, limits=self.limits + np.where(is_hair, excess, 0.0))
+        is_marginal = (self.prices == HARD) & (excess > 0) & (excess <= TOLERANCE_MW)
+        return replace(self, limits=self.limits + np.where(is_marginal, excess, 0.0))
 
     def assess(self, outputs: Floats) -> Assessment:
         blocks = self.blocks.copy()

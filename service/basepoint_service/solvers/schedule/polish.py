@@ -27,7 +27,7 @@ def penalty_for(model: Model, outputs: Floats) -> float:
 def polish(best: Incumbent, outputs: Floats, radius_mw: float, options: Options) -> int:
     """Offer `best` what lies near `outputs`. Returns how many programmes that took.
 
-    The boxes are `radius_mw` wide at first, and always wide enough to mend what is broken. With a
+    The boxes are `radius_mw` wide at first, and always wide enough to repair what is broken. With a
     radius of zero it stops at the first feasible schedule. No unit crosses a zone.
     """
     model, stretch = best.model, 4.0

@@ -33,7 +33,7 @@ BLOCK = np.dtype(
         # The ramp from the period before. Always finite. The first period's is not used.
         ("fall", "f8"),
         ("rise", "f8"),
-        # The row of Fleet.kinds, or -1 for an offline unit.
+        # The row of TermTable.kinds, or -1 for an offline unit.
         ("kind", "i8"),
         ("period", "i8"),
         ("unit", "i8"),

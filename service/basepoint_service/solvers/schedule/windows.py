@@ -81,7 +81,7 @@ class Windows:
         if answer.outputs_mw is not None:
             self._draft[t] = answer.outputs_mw
         if answer.lower_bound is not None and answer.lower_bound > self._ceilings[t]:
-            # The first schedule meets this period only by a hair, which the model allows for.
+            # The first schedule meets this period only within tolerance, as the model allows.
             window.tree = self._tree(t, t + 1, window.bound)
         else:
             window.is_finished = not answer.timed_out

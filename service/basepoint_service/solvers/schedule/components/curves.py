@@ -1,4 +1,4 @@
-"""Each block's figures as a mixture of its vertices, which are all zero while it is off."""
+"""Each block's figures as a convex combination of its vertices, and zero while it is off."""
 
 from typing import Any
 
@@ -26,7 +26,7 @@ class Curves:
         block, opens = vertices.block, vertices.opens
         firsts, piece = np.flatnonzero(opens), np.cumsum(opens) - 1
         is_split = np.bincount(block[firsts], minlength=len(on)) > 1
-        at, depth = vertices.bends()
+        at, depth = vertices.depths()
         is_plain = is_on & ~is_split
         is_plain[block[at[(depth < 0).any(axis=0) | (depth[DRAIN] != 0)]]] = False
         self._is_step = ~opens & is_plain[block]
@@ -64,7 +64,7 @@ class Curves:
         is_passed = np.append(is_reached[1:] & (np.diff(block) == 0), False)[: len(at)]
         return self._columns[at], (is_reached & ~is_passed & is_on[block]).astype(np.float64)
 
-    def mixture(self, values: Floats) -> Floats:
+    def vertex_shares(self, values: Floats) -> Floats:
         """The share of each vertex."""
         own, is_share = values[self._columns], ~self._vertices.opens
         return own - np.bincount(self._base[is_share], own[is_share], len(own))
@@ -72,7 +72,7 @@ class Curves:
     def read_outputs(self, values: Floats) -> Floats:
         """An output that only rounding keeps from a vertex is put exactly on it."""
         mw: Floats = self.outputs @ values[: self._width]
-        is_whole = np.abs(self.mixture(values) - 1) < 1 - _WHOLE
+        is_whole = np.abs(self.vertex_shares(values) - 1) < 1 - _WHOLE
         block, own_mw = self._vertices.block[is_whole], self._vertices.mw[is_whole]
         mw[block] = np.where(np.abs(mw[block] - own_mw) < 1e-7, own_mw, mw[block])
         return mw

@@ -1,4 +1,4 @@
-"""Each block's allowed outputs, cut into cells, and the broken lines that stand for its figures."""
+"""Each block's allowed outputs, cut into cells, and its figures as piecewise-linear curves."""
 
 from typing import NamedTuple
 
@@ -38,7 +38,7 @@ class Vertices(NamedTuple):
     def pick(self, which: Flags | Ints) -> "Vertices":
         return Vertices(self.block[which], self.mw[which], self.opens[which], self.values[:, which])
 
-    def bends(self) -> tuple[Ints, Floats]:
+    def depths(self) -> tuple[Ints, Floats]:
         """The vertices inside pieces, and how far each figure there lies below the chord.
 
         What is only rounding comes out as zero.
@@ -53,7 +53,7 @@ class Vertices(NamedTuple):
         """Without most of those that no hull needs."""
         found = self
         for _ in range(2):
-            at, depth = found.bends()
+            at, depth = found.depths()
             is_needed = np.ones(len(found.mw), bool)
             is_needed[at] = (depth > 0).any(axis=0) | (depth[DRAIN] != 0)
             found = found.pick(is_needed)

@@ -1,4 +1,4 @@
-"""Raises the decomposition's bound by branching on the large units that its mixture splits.
+"""Raises the decomposition's bound by branching on the large units that are only partly on.
 
 With a few dozen units, one that is half started can account for most of the gap.
 """
@@ -15,7 +15,7 @@ from basepoint_service.solvers.interface import Options
 from basepoint_service.solvers.schedule.components.coupling import Rows
 from basepoint_service.solvers.schedule.mixed_integer.decomposition import (
     Decomposition,
-    Mixture,
+    Primal,
 )
 from basepoint_service.solvers.schedule.mixed_integer.formulation import Formulation
 from basepoint_service.solvers.schedule.terms import OBJECTIVE
@@ -30,9 +30,9 @@ def stakes(formulation: Formulation) -> Floats:
 
 
 class BranchAndPrice:
-    def __init__(self, root: Decomposition, mixture: Mixture, weights: Floats, gap: float) -> None:
+    def __init__(self, root: Decomposition, primal: Primal, weights: Floats, gap: float) -> None:
         self._weights, self._gap, self._order = weights, gap, count()
-        self._open = [(root.bound, next(self._order), root, mixture)]
+        self._open = [(root.bound, next(self._order), root, primal)]
         self._closed = math.inf
 
     @property
@@ -46,8 +46,8 @@ class BranchAndPrice:
 
     def step(self, rows_of: Callable[[], Rows], enough: float, options: Options) -> None:
         """Split the node of least bound. A child whose bound is `enough` is closed."""
-        bound, _, parent, mixture = heapq.heappop(self._open)
-        split = np.minimum(mixture.on_share, 1 - mixture.on_share) * ~mixture.is_direct
+        bound, _, parent, primal = heapq.heappop(self._open)
+        split = np.minimum(primal.on_share, 1 - primal.on_share) * ~primal.is_direct
         split = np.where(split > _WHOLE, split, 0.0)
         if not split.any():
             self._closed = min(self._closed, bound)

@@ -1,7 +1,7 @@
 """Column generation: price the rows that join units, and let each unit plan its own horizon.
 
-The bound is the Lagrangian, which holds for any prices. A master programme mixes the plans found
-so far to choose the next prices, within a box about the best ones.
+The bound is the Lagrangian, which holds for any prices. A master programme combines the plans
+found so far to choose the next prices, within a box about the best ones (the box-step method).
 """
 
 import math
@@ -41,7 +41,7 @@ class Priced(NamedTuple):
     """The priced value of each vertex."""
 
 
-class Mixture(NamedTuple):
+class Primal(NamedTuple):
     """The master's solution. `ends_mw` has the lowest and highest output of the plans in it."""
 
     on_share: Floats
@@ -89,17 +89,17 @@ class Decomposition:
 
     def run(
         self, rows_of: Callable[[], Rows], gap: float, options: Options, enough: float = math.inf
-    ) -> Mixture | None:
+    ) -> Primal | None:
         """`rows_of` gives the coupling rows, to which cuts are added between runs of the master.
 
         It takes about half of the time, and stops at a bound that is `enough`.
         """
-        mixture, soon, self._enough = None, options.share(0.45), enough
+        primal, soon, self._enough = None, options.share(0.45), enough
         for _ in range(_MOST_CUT_ROUNDS):
-            mixture = self._generate(rows_of(), gap, soon, options) or mixture
-            if mixture is None or soon.is_out_of_time() or not self._formulation.cut_at(mixture.mw):
+            primal = self._generate(rows_of(), gap, soon, options) or primal
+            if primal is None or soon.is_out_of_time() or not self._formulation.cut_at(primal.mw):
                 break
-        return mixture
+        return primal
 
     @property
     def bound(self) -> float:
@@ -113,13 +113,13 @@ class Decomposition:
         regrets -= np.where(self._is_direct | ~np.isfinite(least), 0.0, least)
         return Priced(_bound(rest, plans), plans.is_on, regrets, priced)
 
-    def _generate(self, rows: Rows, gap: float, soon: Options, options: Options) -> Mixture | None:
+    def _generate(self, rows: Rows, gap: float, soon: Options, options: Options) -> Primal | None:
         formulation, vertices = self._formulation, self._vertices
-        posed = formulation.pose(
+        built = formulation.build(
             self._goal, vertices, formulation.rules, rows, is_included=self._is_direct
         )
-        direct = posed.programme.reduced(keeping=posed.row_numbers)
-        places = (np.cumsum(direct.is_kept) - 1)[posed.row_numbers]
+        direct = built.programme.reduced(keeping=built.row_numbers)
+        places = (np.cumsum(direct.is_kept) - 1)[built.row_numbers]
         scales = self._row_scales(rows, direct.bounds[:, places])
         centre = self._centre_of(rows)
         if not self._pools:
@@ -159,7 +159,7 @@ class Decomposition:
                 is_new = plans.values[self._planned] < units_duals - allowed / len(plans.values)
                 self._pools.append(self._pool(plans, self._planned[is_new]))
                 master.add(self._pools[-1])
-            # With no time for better prices, what counts is a mixture that meets the rows.
+            # With no time for better prices, what counts is a solution that meets the rows.
             is_last = soon.is_out_of_time()
             master.box(centre, (_LAST_BOX if is_last else boxes) * scales)
             if options.is_out_of_time() or not master.solve():
@@ -170,8 +170,8 @@ class Decomposition:
         self._keep_prices(rows, centre)
         if master.values is None:
             return None
-        own = posed.units.read_shares(direct.whole(master.values[: direct.matrix.shape[1]]))
-        return self._mixture(own, master.shares())
+        own = built.units.read_shares(direct.whole(master.values[: direct.matrix.shape[1]]))
+        return self._recover_primal(own, master.shares())
 
     def _row_scales(self, rows: Rows, bounds: Floats) -> Floats:
         """A typical price of each row that has a planned unit in it, and NaN for any other."""
@@ -222,7 +222,7 @@ class Decomposition:
         )
         return Pool(units, costs, is_on, mw, matrix)
 
-    def _mixture(self, direct: tuple[Floats, Floats], shares: Floats) -> Mixture:
+    def _recover_primal(self, direct: tuple[Floats, Floats], shares: Floats) -> Primal:
         on_share, mw = direct
         units, _, is_on, own_mw, _ = Pool.joined(self._pools)
         self._used = used = np.flatnonzero(shares > _USED)
@@ -232,7 +232,7 @@ class Decomposition:
         np.add.at(mw.T, units, (shares * own_mw).T)
         np.minimum.at(ends_mw[0].T, units, np.where(is_on, own_mw, math.inf).T)
         np.maximum.at(ends_mw[1].T, units, np.where(is_on, own_mw, -math.inf).T)
-        return Mixture(on_share, mw, ends_mw, self._is_direct)
+        return Primal(on_share, mw, ends_mw, self._is_direct)
 
 
 def _bound(rest: float, plans: Plans) -> float:

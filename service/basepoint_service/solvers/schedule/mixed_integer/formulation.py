@@ -1,4 +1,4 @@
-"""A horizon with all its components, and the programmes that are posed on it."""
+"""A horizon with all its components, and the programmes that are built on it."""
 
 import math
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ ignored. This one keeps them all, and minimises the objective."""
 
 
 @dataclass(frozen=True)
-class Posed:
+class Built:
     """`to_vector` turns the programme's columns into the vector that `rows` are on."""
 
     programme: Programme
@@ -131,7 +131,7 @@ class Formulation:
         later = self.coupling.limits["period"] / max(len(self.horizon) - 1, 1)
         return np.asarray(1 + EARLY_BIAS * (1 - later))
 
-    def pose(
+    def build(
         self,
         goal: float,
         vertices: Vertices,
@@ -140,7 +140,7 @@ class Formulation:
         penalty: float = math.inf,
         is_included: Flags | None = None,
         holding: Floats | None = None,
-    ) -> Posed:
+    ) -> Built:
         """`penalty` lets the limits that should hold be passed at that price.
 
         With `holding`, the components' integers are fixed as they are in that vector.
@@ -170,7 +170,7 @@ class Formulation:
         below, above = slacks[rows.limits]
         terms = [(1.0, rows.matrix @ to_vector), (1.0, below), (-1.0, above)]
         numbers = programme.add_rows(terms, bounds[1], bounds[0])
-        return Posed(programme, units, to_vector.tocsr(), variables, rows, numbers)
+        return Built(programme, units, to_vector.tocsr(), variables, rows, numbers)
 
     def _most_excess(self, rows: Rows) -> Floats:
         """By limit, with a wide margin."""
@@ -181,12 +181,12 @@ class Formulation:
         np.maximum.at(most, rows.limits.ravel(), reach.ravel())
         return 100 * (most + 1)
 
-    def start_from(self, posed: Posed, found: Assessment) -> tuple[Ints, Floats]:
+    def start_from(self, built: Built, found: Assessment) -> tuple[Ints, Floats]:
         """The programme's integer columns, and their values for a schedule."""
-        columns, values = posed.units.start_from(found.schedule)
+        columns, values = built.units.start_from(found.schedule)
         is_integer = self.coupling.variables["is_integer"]
         own = found.vector[self.figures.size :][is_integer]
-        return np.append(columns, posed.variables[is_integer]), np.append(values, own)
+        return np.append(columns, built.variables[is_integer]), np.append(values, own)
 
     def dearest(self) -> float:
         """About the most that any schedule costs."""

@@ -12,8 +12,8 @@ from basepoint_service.solvers.schedule.components.programme import Solved
 from basepoint_service.solvers.schedule.mixed_integer.formulation import (
     LEAST_COST,
     Assessment,
+    Built,
     Formulation,
-    Posed,
 )
 from basepoint_service.solvers.schedule.mixed_integer.incumbent import Incumbent
 from basepoint_service.solvers.schedule.plan import Prices
@@ -31,7 +31,7 @@ class HeldCommitment:
         self._best, self._formulation = best, best.formulation
         mesh, figures = best.formulation.mesh, best.formulation.figures
         vertices = mesh.divided(np.full(len(mesh.block), 2)).vertices(figures, is_under=False)
-        at, depth = vertices.bends()
+        at, depth = vertices.depths()
         self.is_nonconvex, self._is_curved = np.zeros((2, figures.blocks), bool)
         """By block."""
         self.is_nonconvex[vertices.block[at[(depth[:DRAIN] < 0).any(axis=0)]]] = True
@@ -49,7 +49,7 @@ class HeldCommitment:
         """Offer what lies near `start`. No unit crosses a zone.
 
         Convex blocks may go anywhere. The others, and all where there is a B matrix, keep to a
-        trust region that shrinks until the broken lines are as good as the curves.
+        trust region that shrinks until the linear pieces are as good as the curves.
         """
         formulation, centre, reach, last = self._formulation, start, _FIRST_REACH, math.inf
         is_boxed = self.is_nonconvex | bool(formulation.losses)
@@ -60,14 +60,14 @@ class HeldCommitment:
                 return
             radius_mw = np.where(is_boxed, reach, 1.0) * self._widths_mw
             mesh = self._laddered(self._near(centre, radius_mw, sides), centre, radius_mw)
-            posed, solved = self._solve(mesh, centre, goal, math.inf, options)
+            built, solved = self._solve(mesh, centre, goal, math.inf, options)
             if is_stuck := solved.values is None:
                 penalty = _PENALTY * formulation.typical_price(goal)
-                posed, solved = self._solve(mesh, centre, goal, penalty, options)
+                built, solved = self._solve(mesh, centre, goal, penalty, options)
             if solved.values is None:
                 return
-            found = posed.units.read(solved.values)
-            if _is_mixed(formulation, posed.vector(solved.values), found) and not sides.any():
+            found = built.units.read(solved.values)
+            if _is_mixed(formulation, built.vector(solved.values), found) and not sides.any():
                 leaning = np.where(np.abs(start.mw) > _MIXED_MW, start.mw, found.mw)
                 sides = np.where(leaning < 0, -1.0, 1.0).ravel()
                 centre = Schedule(found.is_on, np.where(self._is_store, leaning, centre.mw))
@@ -81,7 +81,7 @@ class HeldCommitment:
                 continue
             if self.is_piecewise_linear or (goal > LEAST_COST and not value):
                 return
-            merit = math.inf if is_stuck else self._merit(goal, posed, solved, assessed)
+            merit = math.inf if is_stuck else self._merit(goal, built, solved, assessed)
             gain, last = last - merit, merit
             is_settled = value < math.inf and abs(gain) <= enough * abs(value)
             if is_settled or merit - _HOPE * abs(gain) > self._best.value(goal):
@@ -89,12 +89,12 @@ class HeldCommitment:
             is_advancing = gain > enough * abs(merit) and (moved_mw > radius_mw / 2)[is_boxed].any()
             reach *= _RATIO**2 if is_stuck else 1.0 if is_advancing else 1 / _RATIO**2
 
-    def _merit(self, goal: float, posed: Posed, solved: Solved, found: Assessment) -> float:
+    def _merit(self, goal: float, built: Built, solved: Solved, found: Assessment) -> float:
         """Its value, with what it passes of any limit priced as the programme priced that."""
         assert solved.duals is not None
-        duals = solved.duals[posed.row_numbers]
+        duals = solved.duals[built.row_numbers]
         prices = np.zeros(len(self._formulation.coupling.limits) + 1)
-        np.maximum.at(prices, posed.rows.limits.ravel(), np.tile(np.abs(duals), 2))
+        np.maximum.at(prices, built.rows.limits.ravel(), np.tile(np.abs(duals), 2))
         ranks, excess = self._formulation.coupling.limits["rank"], self._formulation.excess(found)
         prices = np.where(
             ranks == goal, self._formulation.weights(), 2 * prices[:-1] * (ranks > goal)
@@ -110,18 +110,18 @@ class HeldCommitment:
         worth = _PENALTY * formulation.typical_price(LEAST_COST)
         more_mw = np.full(periods, _MORE_MW)
         while True:
-            posed = self._pose(mesh, centre, LEAST_COST, math.inf)
-            numbers = posed.row_numbers[posed.rows.of_limits(formulation.balance[1])]
-            more = posed.programme.add_columns(0.0, more_mw, -worth)
-            posed.programme.add_entries(numbers, more, -1.0)
-            values, _, _, duals = posed.programme.reduced().solve(options)
+            built = self._build(mesh, centre, LEAST_COST, math.inf)
+            numbers = built.row_numbers[built.rows.of_limits(formulation.balance[1])]
+            more = built.programme.add_columns(0.0, more_mw, -worth)
+            built.programme.add_entries(numbers, more, -1.0)
+            values, _, _, duals = built.programme.reduced().solve(options)
             if values is None or duals is None:
                 return None
             is_met = (values[more] > 0.99 * _MORE_MW) & (more_mw > 0)
             if (is_met == (more_mw > 0)).all():
                 break
             more_mw = more_mw * is_met
-        saved = -duals[posed.row_numbers[posed.rows.of_limits(formulation.budgets)]]
+        saved = -duals[built.row_numbers[built.rows.of_limits(formulation.budgets)]]
         saved *= formulation.budget_scales * formulation.horizon[0].interval_min / 60
         marginal = np.where(is_met, duals[numbers], math.nan)
         return Prices((marginal + 0.0).tolist(), (saved + 0.0).tolist())
@@ -148,19 +148,19 @@ class HeldCommitment:
         steps = np.concatenate([-rungs, [0.0], rungs])[:, None] * radius_mw[block]
         return mesh.split_at(np.tile(block, len(steps)), (centre.mw.ravel()[block] + steps).ravel())
 
-    def _pose(self, mesh: Mesh, centre: Schedule, goal: float, penalty: float) -> Posed:
+    def _build(self, mesh: Mesh, centre: Schedule, goal: float, penalty: float) -> Built:
         formulation = self._formulation
         rules = formulation.rules._replace(must_be_on=centre.is_on, may_be_on=centre.is_on)
         vertices = mesh.vertices(formulation.figures, is_under=False).pruned()
         rows = self._best.admitted(formulation.rows(centre.mw))
         holding = formulation.vector_of(centre)
-        return formulation.pose(goal, vertices, rules, rows, penalty, holding=holding)
+        return formulation.build(goal, vertices, rules, rows, penalty, holding=holding)
 
     def _solve(
         self, mesh: Mesh, centre: Schedule, goal: float, penalty: float, options: Options
-    ) -> tuple[Posed, Solved]:
-        posed = self._pose(mesh, centre, goal, penalty)
-        return posed, posed.programme.reduced().solve(options)
+    ) -> tuple[Built, Solved]:
+        built = self._build(mesh, centre, goal, penalty)
+        return built, built.programme.reduced().solve(options)
 
 
 def _is_mixed(formulation: Formulation, vector: Floats, found: Schedule) -> bool:

@@ -52,14 +52,14 @@ class Incumbent:
         return found.objective if goal == LEAST_COST else float(weighted[ranks == goal].sum())
 
     def admitted(self, rows: Rows) -> Rows:
-        """With each limit that it misses by a hair widened to hold it.
+        """With each limit that it misses within tolerance widened to hold it.
 
         Otherwise a search could prove that nothing is feasible, and so that nothing beats it.
         """
         excess = self.formulation.excess(self.found)
-        is_hair = (excess > 0) & (excess <= self.formulation.coupling.limits["tolerance"])
-        hairs = np.append(np.where(is_hair, excess, 0.0), 0.0)[rows.limits]
-        return rows._replace(bounds=rows.bounds + hairs * [[-1], [1]])
+        is_marginal = (excess > 0) & (excess <= self.formulation.coupling.limits["tolerance"])
+        misses = np.append(np.where(is_marginal, excess, 0.0), 0.0)[rows.limits]
+        return rows._replace(bounds=rows.bounds + misses * [[-1], [1]])
 
     def ease(self, is_eased: Flags) -> None:
         """Move these limits to what it reaches. A balance that is missed moves on both sides."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from basepoint_service.model.arrays import Floats, Ints
 from basepoint_service.solvers.interface import Options
 from basepoint_service.solvers.schedule.components.programme import Solved
-from basepoint_service.solvers.schedule.mixed_integer.formulation import Posed
+from basepoint_service.solvers.schedule.mixed_integer.formulation import Built
 from basepoint_service.solvers.schedule.mixed_integer.tree import Tree
 
 _MOST_TREE_ROWS, _MOST_TREE_PROGRAMMES = 3_000, 1_500
@@ -23,15 +23,15 @@ class Aim(NamedTuple):
 
 
 def solve_integers(
-    posed: Posed, start: tuple[Ints, Floats] | None, aim: Aim, options: Options
+    built: Built, start: tuple[Ints, Floats] | None, aim: Aim, options: Options
 ) -> Solved:
     """`start` has the integer columns of a solution that is no dearer than the ceiling."""
-    whole, first = posed.programme.reduced(), Solved()
+    whole, first = built.programme.reduced(), Solved()
     if not whole.is_integer.any() or whole.is_contradictory:
         return whole.solve(options)
     if whole.matrix.shape[0] <= _MOST_TREE_ROWS:
-        posed.units.switches.add_counts()
-        tree = Tree(posed.programme.reduced(), aim.ceiling, aim.gap, options)
+        built.units.switches.add_counts()
+        tree = Tree(built.programme.reduced(), aim.ceiling, aim.gap, options)
         first = tree.search(
             _BRIEF_PROGRAMMES if aim.is_brief else _MOST_TREE_PROGRAMMES, aim.target
         )

@@ -1,4 +1,4 @@
-"""The master programme of column generation: the best mixture of the plans found so far."""
+"""The master programme of column generation: the best convex combination of the plans so far."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The schedules near the master's mixture: a programme that is small enough to solve at once."""
+"""The schedules near the master's solution: a programme that is small enough to solve at once."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from basepoint_service.model.arrays import Flags, Floats
 from basepoint_service.solvers.schedule.components.commitment import Rules
 from basepoint_service.solvers.schedule.components.figures import Schedule
 from basepoint_service.solvers.schedule.components.mesh import Mesh, Vertices
-from basepoint_service.solvers.schedule.mixed_integer.decomposition import Mixture, Priced
+from basepoint_service.solvers.schedule.mixed_integer.decomposition import Priced, Primal
 
 _WHOLE = 1e-6
 _MOVES_FOR_A_CHOICE = 30
@@ -16,19 +16,19 @@ def neighbourhood(
     rules: Rules,
     mesh: Mesh,
     vertices: Vertices,
-    found: tuple[Priced, Mixture],
+    found: tuple[Priced, Primal],
     best: Schedule | None,
     count: int,
 ) -> tuple[Rules, Mesh]:
-    """The mixture and the `best` schedule are both in it.
+    """That solution and the `best` schedule are both in it.
 
     Besides the blocks on which those disagree, `count` more may go either way: those whose change
     would raise the bound least. A unit that has no such block keeps to its cheapest moves.
     """
-    priced, mixture = found
-    is_on, has_choice = mixture.on_share > 0.5, rules.must_be_on != rules.may_be_on
-    is_open = (np.abs(mixture.on_share - is_on) > _WHOLE) | mixture.is_direct
-    low, high = ends_mw = _cheapest_moves(vertices, priced, mixture, _MOVES_FOR_A_CHOICE * count)
+    priced, primal = found
+    is_on, has_choice = primal.on_share > 0.5, rules.must_be_on != rules.may_be_on
+    is_open = (np.abs(primal.on_share - is_on) > _WHOLE) | primal.is_direct
+    low, high = ends_mw = _cheapest_moves(vertices, priced, primal, _MOVES_FOR_A_CHOICE * count)
     if best:
         is_open |= best.is_on != is_on
         low[best.is_on] = np.minimum(low, best.mw)[best.is_on]
@@ -49,24 +49,24 @@ def _least(figures: Floats, count: int) -> Flags:
     return is_least.reshape(figures.shape) & np.isfinite(figures)
 
 
-def _cheapest_moves(vertices: Vertices, priced: Priced, mixture: Mixture, count: int) -> Floats:
+def _cheapest_moves(vertices: Vertices, priced: Priced, primal: Primal, count: int) -> Floats:
     """Each block's lowest and highest output, with the moves whose priced slope is nearest level.
 
     Each period has as many of those as any other, upward and downward.
     """
-    block, (periods, units) = vertices.block, mixture.mw.shape
-    way_mw = vertices.mw - mixture.mw.ravel()[block]
+    block, (periods, units) = vertices.block, primal.mw.shape
+    way_mw = vertices.mw - primal.mw.ravel()[block]
     left = np.flatnonzero((way_mw[:-1] <= 0) & (way_mw[1:] >= 0) & (np.diff(block) == 0))
     share = -way_mw[left] / np.maximum(way_mw[left + 1] - way_mw[left], 1e-12)
-    here = np.full(mixture.mw.size, np.nan)
+    here = np.full(primal.mw.size, np.nan)
     here[block[left]] = priced.vertices[left] * (1 - share) + priced.vertices[left + 1] * share
-    is_move = (way_mw != 0) & (mixture.on_share.ravel()[block] > 0.5) & ~np.isnan(here[block])
+    is_move = (way_mw != 0) & (primal.on_share.ravel()[block] > 0.5) & ~np.isnan(here[block])
     at = np.flatnonzero(is_move)
     slopes = np.abs((priced.vertices[at] - here[block[at]]) / way_mw[at])
     groups = 2 * (block[at] // units) + (way_mw[at] > 0)
     order = np.lexsort((slopes, groups))
     places = np.arange(len(at)) - np.searchsorted(groups[order], groups[order])
-    at, ends_mw = at[order[places <= count / (2 * periods)]], mixture.ends_mw.reshape(2, -1).copy()
+    at, ends_mw = at[order[places <= count / (2 * periods)]], primal.ends_mw.reshape(2, -1).copy()
     np.minimum.at(ends_mw[0], block[at], vertices.mw[at])
     np.maximum.at(ends_mw[1], block[at], vertices.mw[at])
-    return ends_mw.reshape(mixture.ends_mw.shape)
+    return ends_mw.reshape(primal.ends_mw.shape)

@@ -6,7 +6,7 @@ from basepoint_service.model.arrays import Flags, Floats, Ints
 from basepoint_service.model.tolerances import TOLERANCE_MW
 from basepoint_service.solvers.schedule.components.figures import DRAIN, OUTPUT, Figures, Schedule
 from basepoint_service.solvers.schedule.components.mesh import Mesh
-from basepoint_service.solvers.schedule.mixed_integer.formulation import Formulation, Posed
+from basepoint_service.solvers.schedule.mixed_integer.formulation import Built, Formulation
 from basepoint_service.solvers.schedule.terms import OBJECTIVE
 
 _MOST_FIRST_CELLS, _FIRST_CELLS_OF_A_ROW = 6, 4
@@ -25,20 +25,20 @@ def first_mesh(formulation: Formulation, tolerance: float) -> Mesh:
 
 
 def errors_of(
-    formulation: Formulation, posed: Posed, values: Floats, found: Schedule, tolerance: float
+    formulation: Formulation, built: Built, values: Floats, found: Schedule, tolerance: float
 ) -> Floats:
     """By figure and block, what the programme hid, where that matters.
 
     A figure of a row matters only where the row is truly further from its limit than it seemed.
     """
     figures, coupling = formulation.figures, formulation.coupling
-    seeming, true = posed.vector(values), formulation.vector_of(found)
+    seeming, true = built.vector(values), formulation.vector_of(found)
     errors = (true - seeming)[: figures.size].reshape(figures.count, -1)
     errors[DRAIN], errors[OUTPUT] = np.abs(errors[DRAIN]), 0.0
-    seemed = np.maximum(coupling.excess(posed.rows, seeming), 0.0)
+    seemed = np.maximum(coupling.excess(built.rows, seeming), 0.0)
     is_worse = coupling.excess(formulation.rows(found.mw), true) > seemed + _ROW_ERROR
-    is_broken = np.append(is_worse, False)[posed.rows.limits].any(axis=0)
-    counts = (abs(posed.rows.matrix).T @ is_broken)[: figures.size].reshape(errors.shape) > 0
+    is_broken = np.append(is_worse, False)[built.rows.limits].any(axis=0)
+    counts = (abs(built.rows.matrix).T @ is_broken)[: figures.size].reshape(errors.shape) > 0
     counts[DRAIN] = is_worse.any()
     counts &= errors > _ROW_ERROR
     counts[OBJECTIVE] = errors[OBJECTIVE] > max(tolerance, errors[OBJECTIVE].max() / 50)
@@ -46,13 +46,13 @@ def errors_of(
 
 
 def refined(
-    mesh: Mesh, figures: Figures, posed: Posed, values: Floats, found: Schedule, errors: Floats
+    mesh: Mesh, figures: Figures, built: Built, values: Floats, found: Schedule, errors: Floats
 ) -> Mesh:
     """A block whose curve bends the wrong way gets new pieces, and any other only new cells.
 
     A cell whose tangents' crossing was used is halved, wherever the output lies.
     """
-    vertices, shares = posed.units.vertices, posed.units.curves.mixture(values)
+    vertices, shares = built.units.vertices, built.units.curves.vertex_shares(values)
     used = np.flatnonzero((shares != 0) & (errors.sum(axis=0) > 0)[vertices.block])
     block, hidden = vertices.block[used], figures.of(found)
     np.subtract.at(hidden.T, block, (shares[used] * figures.at(block, vertices.mw[used])).T)

@@ -1,7 +1,7 @@
-"""Minimises one goal, by mixed-integer programmes on broken lines that lie under the true figures.
+"""Minimises one goal, by mixed-integer programmes on piecewise-linear underestimators.
 
 Each programme's bound is a bound on the goal. Its commitment is then dispatched on the true curves,
-and the lines are cut finer where they misled it. A large horizon is first decomposed, which gives
+and the pieces are cut finer where they misled it. A large horizon is first decomposed, which gives
 a bound and a schedule long before the whole programme could.
 """
 
@@ -16,7 +16,7 @@ from basepoint_service.solvers.schedule.components.mesh import Mesh
 from basepoint_service.solvers.schedule.components.programme import Solved
 from basepoint_service.solvers.schedule.mixed_integer.branch_and_price import BranchAndPrice, stakes
 from basepoint_service.solvers.schedule.mixed_integer.decomposition import Decomposition, Priced
-from basepoint_service.solvers.schedule.mixed_integer.formulation import LEAST_COST, Posed
+from basepoint_service.solvers.schedule.mixed_integer.formulation import LEAST_COST, Built
 from basepoint_service.solvers.schedule.mixed_integer.held import HeldCommitment
 from basepoint_service.solvers.schedule.mixed_integer.incumbent import Incumbent
 from basepoint_service.solvers.schedule.mixed_integer.integers import Aim, solve_integers
@@ -105,25 +105,25 @@ class Search:
         formulation, goal, rules = self._formulation, self._goal, self._formulation.rules
         vertices = self._mesh.whole_pieces().vertices(formulation.figures, is_under=True).pruned()
         root, gap = Decomposition(formulation, vertices, goal), min(max(self._gap / 10, 2e-6), 1e-4)
-        mixture = root.run(self._rows, gap, self._options)
+        primal = root.run(self._rows, gap, self._options)
         self._priced = root.priced()
         self._raise(self._priced.bound)
         if goal == LEAST_COST and self.bound > formulation.dearest():
             return False
         count, choices = 2 * len(formulation.horizon), (rules.must_be_on != rules.may_be_on).sum()
         tree = None
-        while mixture and not self._is_over():
+        while primal and not self._is_over():
             best = self._best.schedule if self._value < math.inf else None
-            near = neighbourhood(rules, self._mesh, vertices, (self._priced, mixture), best, count)
+            near = neighbourhood(rules, self._mesh, vertices, (self._priced, primal), best, count)
             target = self.bound + 0.98 * self._gap * abs(self.bound)
             aim = Aim(self._value, max(self._gap / 5, 1e-5), target, is_brief=True)
-            posed, solved = self._solve(*near, aim, self._options.share(0.7))
+            built, solved = self._solve(*near, aim, self._options.share(0.7))
             limits = len(formulation.coupling.limits)
-            self._dispatch(posed, solved)
+            self._dispatch(built, solved)
             # One that only just misses the gap may well be the best, and need a better bound.
             is_near = self._value - self.bound < _NEAR * self._gap * abs(self.bound)
             if is_near and choices <= _MOST_CHOICES_TO_BRANCH:
-                tree = tree or BranchAndPrice(root, mixture, stakes(formulation), 2 * gap)
+                tree = tree or BranchAndPrice(root, primal, stakes(formulation), 2 * gap)
                 self._branch(tree)
             count *= 3 if len(formulation.coupling.limits) == limits else 1
             if count > min(choices, (self._priced.regrets < self._value - self.bound).sum()) / 2:
@@ -140,22 +140,22 @@ class Search:
     def _solve_whole(self, gap: float, options: Options) -> float:
         """Returns the gap to which the next programme should be solved, or 0 if there is none."""
         formulation, mesh = self._formulation, self._mesh
-        posed, solved = self._solve(self._unsettled(), mesh, Aim(self._value, gap), options)
+        built, solved = self._solve(self._unsettled(), mesh, Aim(self._value, gap), options)
         self._raise(solved.bound)
         limits, is_late = len(formulation.coupling.limits), options.is_out_of_time()
-        self._dispatch(posed, solved)
+        self._dispatch(built, solved)
         self.timed_out |= is_late
         if self._is_over():
             return 0.0
         wanted = _OF_THE_GAP * self._gap
         if solved.values is None:
             return wanted if gap > wanted and solved.bound > -math.inf else 0.0
-        found = posed.units.read(solved.values)
-        errors = errors_of(formulation, posed, solved.values, found, self._tolerance)
+        found = built.units.read(solved.values)
+        errors = errors_of(formulation, built, solved.values, found, self._tolerance)
         if formulation.losses:
             formulation.losses.cut_at(self._best.schedule.mw)
         is_cut = formulation.cut_at(found.mw) or len(formulation.coupling.limits) > limits
-        finer = refined(mesh, formulation.figures, posed, solved.values, found, errors)
+        finer = refined(mesh, formulation.figures, built, solved.values, found, errors)
         is_convex = self._best.schedule.is_on.ravel() & ~self._held.is_nonconvex
         self._mesh = with_tangents(finer, formulation.figures, is_convex, self._best.schedule.mw)
         if is_cut or finer.size > mesh.size:
@@ -176,17 +176,17 @@ class Search:
             may_be_on=rules.may_be_on & ~(is_settled & ~priced.is_on),
         )
 
-    def _solve(self, rules: Rules, mesh: Mesh, aim: Aim, options: Options) -> tuple[Posed, Solved]:
+    def _solve(self, rules: Rules, mesh: Mesh, aim: Aim, options: Options) -> tuple[Built, Solved]:
         formulation = self._formulation
         vertices = mesh.vertices(formulation.figures, is_under=True).pruned()
-        posed = formulation.pose(self._goal, vertices, rules, self._rows())
-        start = formulation.start_from(posed, self._best.found) if aim.ceiling < math.inf else None
-        return posed, solve_integers(posed, start, aim, options)
+        built = formulation.build(self._goal, vertices, rules, self._rows())
+        start = formulation.start_from(built, self._best.found) if aim.ceiling < math.inf else None
+        return built, solve_integers(built, start, aim, options)
 
-    def _dispatch(self, posed: Posed, solved: Solved) -> None:
+    def _dispatch(self, built: Built, solved: Solved) -> None:
         if solved.values is None:
             return
-        self._best.offer(found := posed.units.read(solved.values))
+        self._best.offer(found := built.units.read(solved.values))
         if not (self._held.is_piecewise_linear and self.is_proven):
             self._held.improve(found, self._goal, self._options)
         commitment = np.packbits(self._best.schedule.is_on).tobytes()

@@ -1,4 +1,4 @@
-"""The least cost of one stretch of running, on convex broken lines and within the ramps."""
+"""The least cost of one stretch of running, on convex piecewise-linear curves, within the ramps."""
 
 import math
 from typing import NamedTuple
