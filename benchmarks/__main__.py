@@ -7,48 +7,35 @@ import argparse
 import os
 import re
 import sys
-from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 
 # Every solver gets one thread. This must be set before NumPy is imported.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import (
-    closed_loop,
-    commitment,
-    dispatch,
-    earlier,
-    front,
-    neighbours,
-    networks,
-    pglib,
-    scale,
-    schedule,
-    service,
-    stations,
-    store,
-)
 from benchmarks.cases import FOLDER_HOLDS, WITHOUT_FOLDER
+from benchmarks.earlier import FIRST_RELEASE
 
 _ROOT = Path(__file__).resolve().parents[1]
 _SECTIONS = {
-    "dispatch": dispatch.report,
-    "scale": scale.report,
-    "stations": stations.report,
-    "latency": service.latency,
-    "earlier": earlier.report,
-    "worst-wait": neighbours.worst_wait,
-    "readers": store.beside_readers,
-    "records": store.record_sizes,
-    "growth": service.growth,
-    "closed-loop": closed_loop.report,
-    "front": front.report,
-    "schedule": schedule.report,
-    "commitment": commitment.report,
-    "networks": networks.report,
-    "start-up": service.start_up,
+    "dispatch": "dispatch:report",
+    "scale": "scale:report",
+    "stations": "stations:report",
+    "latency": "service:latency",
+    "earlier": "earlier:report",
+    "worst-wait": "neighbours:worst_wait",
+    "readers": "store:beside_readers",
+    "records": "store:record_sizes",
+    "growth": "service:growth",
+    "closed-loop": "closed_loop:report",
+    "front": "front:report",
+    "schedule": "schedule:report",
+    "commitment": "commitment:report",
+    "networks": "networks:report",
+    "start-up": "service:start_up",
 }
-_ON_REQUEST = {"pglib": pglib.tally}
+"""Each is imported when it runs, so that a section needs only its own peers."""
+_ON_REQUEST = {"pglib": "pglib:tally"}
 _NO_CASES = "The standard test systems are not distributed, and --cases gave no folder of them."
 
 
@@ -61,19 +48,20 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="short time limits and few runs")
     parser.add_argument("--update-docs", action="store_true", help="rewrite docs/benchmarks.md")
     parser.add_argument(
-        "--against", default=earlier.FIRST_RELEASE, metavar="COMMIT", help="for the section earlier"
+        "--against", default=FIRST_RELEASE, metavar="COMMIT", help="for the section earlier"
     )
     arguments = parser.parse_args()
     for needed in FOLDER_HOLDS if arguments.cases else ():
         if not (arguments.cases / needed).exists():
             parser.error(f"{arguments.cases} has no {needed}: leave --cases out to do without it")
-    _SECTIONS["earlier"] = partial(earlier.report, commit=arguments.against)
     results = _ROOT / "build" / "benchmarks.md"
     results.parent.mkdir(exist_ok=True)
     with results.open("w") as file:
         for name in arguments.only:
             print(f"Measuring {name}", file=sys.stderr)
-            text = (_SECTIONS | _ON_REQUEST)[name](arguments.cases, arguments.quick)
+            measure = resolve_name(f"benchmarks.{(_SECTIONS | _ON_REQUEST)[name]}")
+            own = {"commit": arguments.against} if name == "earlier" else {}
+            text = measure(arguments.cases, arguments.quick, **own)
             differs = None if arguments.cases else WITHOUT_FOLDER.get(name)
             if differs:
                 text = f"{_NO_CASES} {differs}\n\n{text}"

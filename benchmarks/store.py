@@ -55,7 +55,7 @@ def record_sizes(folder: Path | None, quick: bool) -> str:
 
 
 def _run_plant(client: Client, plant: str, mw: float, is_measured: bool, steps: range) -> None:
-    chance, units = random.Random(0), []
+    rng, units = random.Random(0), []
     for step in steps:
         reply = client.dispatch(
             plant,
@@ -66,7 +66,7 @@ def _run_plant(client: Client, plant: str, mw: float, is_measured: bool, steps: 
         )
         if is_measured:
             setpoints = reply.solution.setpoints
-            units = [{"id": s.unit_id, "measured_mw": chance.gauss(s.mw, 0.3)} for s in setpoints]
+            units = [{"id": s.unit_id, "measured_mw": rng.gauss(s.mw, 0.3)} for s in setpoints]
 
 
 def _used_bytes(server: Server) -> int:

@@ -14,7 +14,6 @@ MAIN = "import sys; sys.modules['pytest'] = None; from benchmarks.__main__ impor
 
 
 def bench(*arguments):
-    pytest.importorskip("pymoo", reason="it needs the extra basepoint[bench]")
     command = [sys.executable, "-c", MAIN, "--quick", *map(str, arguments)]
     return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
 
