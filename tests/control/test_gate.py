@@ -128,7 +128,7 @@ def test_a_failed_plan_for_steady_storage_gives_the_dispatch_with_no_forecast(mo
     day = hourly(thermal("base", 0, 100, 10), thermal("peaker", 0, 50, 90), battery())
 
     def steady(**fields):
-        asked = request(day, 60, units=[{"id": "battery", "stored_mwh": 10}], steady={}, **fields)
+        asked = request("", 60, units=[{"id": "battery", "stored_mwh": 10}], steady={}, **fields)
         return dispatch(asked, Call(decode_plant(day), PlantState(), 0))[0]
 
     plain = steady().solution
