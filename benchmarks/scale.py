@@ -11,6 +11,7 @@ from basepoint.v1.dispatch_pb2 import DispatchRequest
 from basepoint.v1.plant_pb2 import Plant
 from basepoint.v1.solution_pb2 import STATUS_OPTIMAL
 from basepoint_service.cli.local import LocalBackend
+from basepoint_service.control.warm_up import warm_up
 from basepoint_service.model.checker import check
 from benchmarks import fleets
 from benchmarks.cases import Case, case_at, large_fleet, plant_in
@@ -22,6 +23,7 @@ def report(folder: Path | None, quick: bool) -> str:
         plants = [load_plant("valve3_losses"), fleets.valve_fleet(40), fleets.lossy_fleet(15)]
     else:
         plants = [plant_in(folder, name) for name in ("sinha40", "chiang10", "gaing15", "basu10")]
+    warm_up()
     seeds = range(2 if quick else 20)
     rows = [_row(p.id, list(_random_demands(p, 20 if quick else 200)), 1e-6) for p in plants]
     for units in (400, 1000):
