@@ -100,6 +100,22 @@ def test_a_forecast_makes_a_dispatch_charge_for_the_peak(client, steady):
     assert reply.horizon.objective == approx(700 + 1000 + 4200)
 
 
+@pytest.mark.parametrize(
+    ("stored_mwh", "start_mw", "next_mw"),
+    [(40, -10, 0), (0, 10, 0), (0.1, 10, 3), (1, 10, 9)],
+    ids=["full", "empty", "nearly empty", "enough for the cycle"],
+)
+def test_it_waits_for_slower_units_only_while_its_energy_lasts(
+    client, stored_mwh, start_mw, next_mw
+):
+    slow = thermal("slow", 0, 100, 10, ramp_up_mw_per_min=1, ramp_down_mw_per_min=1)
+    units = [{"id": "slow", "measured_mw": 50}, *level(stored_mwh, measured_mw=start_mw)]
+    steady = {"cycle": HOUR / 60}
+    plant = hourly(slow, battery(value_per_mwh=20))
+    reply = client.dispatch(plant, 50 + start_mw, units=units, steady=steady)
+    assert reply.solution.setpoints[-1].next_mw == approx(next_mw)
+
+
 def test_it_never_charges_and_discharges_at_once_even_where_waste_would_pay(client):
     paid = thermal("paid", 0, 100, -10)
     reply = client.schedule(hourly(paid, battery()), [50, 50], units=level(40))

@@ -6,8 +6,14 @@ from dataclasses import replace
 from basepoint_service.model.constraint import Emissions, Lines
 from basepoint_service.model.filling import filled
 from basepoint_service.model.intervals import Interval, clipped
-from basepoint_service.model.plant import Unit
-from basepoint_service.model.problem import Mode, Move, Objective, OperatingRange, Problem, Quantity
+from basepoint_service.model.problem import (
+    Mode,
+    Move,
+    Objective,
+    Problem,
+    Quantity,
+    with_stored_energy,
+)
 from basepoint_service.model.regions import ramp_mw, region_of
 from basepoint_service.model.tolerances import TOLERANCE_MW
 from basepoint_service.solvers.constraint_relaxation import solve_or_relax
@@ -24,8 +30,8 @@ def next_outputs_mw(
     Unless demand and the caps are met by the setpoints, no unit moves away from its own.
     """
     level = replace(problem, demand_mw=problem.net_output_mw(setpoints_mw))
-    pairs = zip(problem.plant.units, problem.ranges, setpoints_mw, strict=True)
-    every = list(zip(*(_boxes(*each, cycle_min) for each in pairs), strict=True))
+    own = (_boxes(problem, i, mw, cycle_min) for i, mw in enumerate(setpoints_mw))
+    every = list(zip(*own, strict=True))
     for boxes in every:
         outputs_mw = _shifted(level, setpoints_mw, boxes)
         if not is_met or abs(level.net_output_mw(outputs_mw) - level.demand_mw) <= TOLERANCE_MW:
@@ -58,10 +64,9 @@ def _within_flows(
     return solve_or_relax(near, options).outputs_mw or outputs_mw
 
 
-def _boxes(
-    unit: Unit, operating: OperatingRange, mw: float, cycle_min: float
-) -> tuple[Interval, ...]:
+def _boxes(problem: Problem, index: int, mw: float, cycle_min: float) -> tuple[Interval, ...]:
     """Toward the setpoint. Then anywhere in its region. Then more slowly through a zone, too."""
+    unit, operating = problem.plant.units[index], problem.ranges[index]
     start_mw = operating.start_mw
     if start_mw is None or operating.mode is not Mode.DISPATCHABLE:
         return ((mw, mw),) * 3
@@ -74,6 +79,9 @@ def _boxes(
     within = max(low, bottom), min(high, top)
     slowly = min(within[0], first), max(within[1], last)
     permitted = clipped(unit.compliant, operating.min_mw, operating.max_mw)
+    if (stored_mwh := problem.stored_mwh.get(index)) is not None:
+        unzoned = operating._replace(allowed=permitted)
+        permitted = with_stored_energy(unit, unzoned, cycle_min, stored_mwh).allowed
     slowly = next((p for p in clipped(permitted, *slowly) if p[0] <= ahead_mw <= p[1]), within)
     return (max(first, bottom), min(last, top)), within, slowly
 
