@@ -111,14 +111,18 @@ class Search:
         if goal == LEAST_COST and self.bound > formulation.dearest():
             return False
         count, choices = 2 * len(formulation.horizon), (rules.must_be_on != rules.may_be_on).sum()
-        tree = None
+        tree, has_found = None, False
         while primal and not self._is_over():
-            best = self._best.schedule if self._value < math.inf else None
+            # The first schedule runs every unit. Taking it in would open most of the choices.
+            is_close = (self._best.schedule.is_on != (primal.on_share > 0.5)).sum() <= count
+            ceiling = self._value if has_found or is_close else math.inf
+            best = self._best.schedule if ceiling < math.inf else None
             near = neighbourhood(rules, self._mesh, vertices, (self._priced, primal), best, count)
             target = self.bound + 0.98 * self._gap * abs(self.bound)
-            aim = Aim(self._value, max(self._gap / 5, 1e-5), target, is_brief=True)
+            aim = Aim(ceiling, max(self._gap / 5, 1e-5), target, is_brief=True)
             built, solved = self._solve(*near, aim, self._options.share(0.7))
             limits = len(formulation.coupling.limits)
+            has_found |= solved.values is not None
             self._dispatch(built, solved)
             # One that only just misses the gap may well be the best, and need a better bound.
             is_near = self._value - self.bound < _NEAR * self._gap * abs(self.bound)
