@@ -1,18 +1,24 @@
 """What only large days would use, tried on tiny ones against SCIP, and the gate behind them all."""
 
+import math
+import random
+
 import pytest
 from google.protobuf.json_format import ParseDict
 
 from basepoint.v1.registry_pb2 import PlantState
 from basepoint.v1.schedule_pb2 import ScheduleRequest
+from basepoint.v1.solution_pb2 import STATUS_FEASIBLE
 from basepoint_service.control import schedule as call
 from basepoint_service.control.call import Call
 from basepoint_service.control.decoding.plant import decode_plant
 from basepoint_service.control.refusal import Code, Refusal
 from basepoint_service.solvers.schedule import solve
 from basepoint_service.solvers.schedule.mixed_integer import decomposition, integers, search
-from tests.control.planning.days import peaking
+from tests.control.planning.days import hourly, peaking, thermal
 from tests.support.days.judging import judge_schedule
+from tests.support.days.reading import Day
+from tests.support.days.replies import audit_reply
 from tests.support.days.seeded import seeded_day
 
 
@@ -40,6 +46,54 @@ def test_each_method_agrees_with_scip(monkeypatch, method, seeds):
         request = seeded_day(seed)
         request.solver.time_limit.seconds = 100
         assert judge_schedule(request, scheduled(request)), seed
+
+
+def fleet_day(units):
+    """Every unit could run all day, at a fifth more than the least cost."""
+    rng, fleet = random.Random(1), []
+    for number in range(units):
+        mw, least = rng.choice((50, 100, 200, 400)), f"{3600 * rng.choice((1, 2, 4, 8))}s"
+        rules = {"min_up_time": least, "min_down_time": least, "start_costs": [{"cost": 10 * mw}]}
+        costs = rng.uniform(15, 45), mw * rng.uniform(2, 5)
+        fleet.append(thermal(f"G{number}", 0.35 * mw, mw, *costs, commitment=rules))
+    shares = (0.6 + 0.22 * math.sin(math.pi * hour / 12 - 2) for hour in range(24))
+    demands_mw = [share * sum(unit["max_mw"] for unit in fleet) for share in shares]
+    return ScheduleRequest(plant=hourly(*fleet), demands_mw=demands_mw, commit=True)
+
+
+def test_rounding_gives_a_good_schedule_where_no_programme_can_be_attempted(monkeypatch):
+    monkeypatch.setattr(integers, "_MOST_ENTRIES", 0)
+    request = fleet_day(30)
+    request.solver.time_limit.seconds = 100
+    reply = scheduled(request)
+    audit_reply(Day(request), reply)
+    assert reply.status == STATUS_FEASIBLE and 0 < reply.relative_gap < 0.02
+
+
+def test_the_first_neighbourhood_leaves_most_choices_closed(monkeypatch):
+    choices, near = [], search.neighbourhood
+
+    def counted(*arguments):
+        rules, mesh = near(*arguments)
+        choices.append((rules.must_be_on != rules.may_be_on).sum())
+        return rules, mesh
+
+    monkeypatch.setattr(search, "neighbourhood", counted)
+    monkeypatch.setattr(integers, "_MOST_ENTRIES", 0)
+    monkeypatch.setattr(decomposition.Decomposition, "rounded_up", lambda _, primal, known: known)
+    request = fleet_day(30)
+    request.solver.time_limit.seconds = 100
+    scheduled(request)
+    assert choices[0] < 30 * 24 / 5
+
+
+def test_a_large_horizon_in_which_no_unit_can_run_is_relaxed(monkeypatch):
+    monkeypatch.setattr(search, "_MANY_BLOCKS", 0)
+    request = fleet_day(2)
+    for unit in request.plant.units:
+        request.units.add(id=unit.id, mode="UNIT_MODE_OFFLINE")
+    shortfalls_mw = [-period.imbalance_mw for period in scheduled(request).periods]
+    assert shortfalls_mw == pytest.approx(request.demands_mw)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from scipy import sparse
 from basepoint_service.model.arrays import Flags, Floats, Ints
 from basepoint_service.solvers.interface import Options
 from basepoint_service.solvers.schedule.components.coupling import Rows
-from basepoint_service.solvers.schedule.components.figures import OUTPUT
+from basepoint_service.solvers.schedule.components.figures import OUTPUT, Schedule
 from basepoint_service.solvers.schedule.components.mesh import Vertices
 from basepoint_service.solvers.schedule.mixed_integer.formulation import LEAST_COST, Formulation
 from basepoint_service.solvers.schedule.mixed_integer.master import Master, Pool
@@ -25,7 +25,7 @@ from basepoint_service.solvers.schedule.terms import OBJECTIVE
 _FIRST_BOX, _LAST_BOX, _WIDEST_BOX, _NARROWEST_BOX = 0.1, 1e3, 1e5, 1e-3
 """Of a typical price."""
 _CHILD_BOX, _PLANS_HANDED_ON = 0.05, 300
-_MOST_ROUNDS, _MOST_CUT_ROUNDS = 200, 8
+_MOST_ROUNDS, _LAST_ROUNDS, _MOST_CUT_ROUNDS = 200, 50, 8
 _MOST_DIRECT_VERTICES = 4_000
 _ROUNDING = 1e-13
 _USED = 1e-7
@@ -113,6 +113,21 @@ class Decomposition:
         regrets -= np.where(self._is_direct | ~np.isfinite(least), 0.0, least)
         return Priced(_bound(rest, plans), plans.is_on, regrets, priced)
 
+    def rounded_up(self, primal: Primal, known: Schedule) -> Schedule:
+        """Each unit's best plan among those that run wherever `primal` does, if only in part.
+
+        A direct unit, or one with no such plan, stays as in `known`. The outputs meet no demand.
+        """
+        rules, mw = self._rules, self._vertices.mw
+        rules = rules._replace(must_be_on=rules.must_be_on | (primal.on_share > _USED))
+        planner = Planner(self._vertices, self._formulation.blocks, rules, self._planned)
+        plans = planner.plan(self._best[1])
+        own_mw = plans.is_on * (mw[plans.left] * (1 - plans.share) + mw[plans.right] * plans.share)
+        is_kept = self._is_direct | ~np.isfinite(plans.values)
+        return Schedule(
+            np.where(is_kept, known.is_on, plans.is_on), np.where(is_kept, known.mw, own_mw)
+        )
+
     def _generate(self, rows: Rows, gap: float, soon: Options, options: Options) -> Primal | None:
         formulation, vertices = self._formulation, self._vertices
         built = formulation.build(
@@ -134,7 +149,7 @@ class Decomposition:
         duals[places] = centre
         boxes, is_boxed_in = np.full(len(places), self._first_box), np.zeros(len(places), bool)
         best = -math.inf
-        for _ in range(_MOST_ROUNDS):
+        for done in range(_MOST_ROUNDS + _LAST_ROUNDS):
             duals = direct.signed(duals)
             priced, rest = self._priced(rows, duals[places]), direct.dual_bound(duals)
             plans = self._planner.plan(priced)
@@ -160,7 +175,7 @@ class Decomposition:
                 self._pools.append(self._pool(plans, self._planned[is_new]))
                 master.add(self._pools[-1])
             # With no time for better prices, what counts is a solution that meets the rows.
-            is_last = soon.is_out_of_time()
+            is_last = done >= _MOST_ROUNDS or soon.is_out_of_time()
             master.box(centre, (_LAST_BOX if is_last else boxes) * scales)
             if options.is_out_of_time() or not master.solve():
                 break

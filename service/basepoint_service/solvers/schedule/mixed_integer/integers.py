@@ -11,6 +11,8 @@ from basepoint_service.solvers.schedule.mixed_integer.tree import Tree
 
 _MOST_TREE_ROWS, _MOST_TREE_PROGRAMMES = 3_000, 1_500
 _BRIEF_NODES, _BRIEF_PROGRAMMES = 50, 200
+_MOST_ENTRIES = 1_000_000
+"""A larger matrix is not attempted. HiGHS's search can take 1.5 kB for each entry."""
 
 
 class Aim(NamedTuple):
@@ -29,6 +31,8 @@ def solve_integers(
     whole, first = built.programme.reduced(), Solved()
     if not whole.is_integer.any() or whole.is_contradictory:
         return whole.solve(options)
+    if whole.matrix.nnz > _MOST_ENTRIES:
+        return first
     if whole.matrix.shape[0] <= _MOST_TREE_ROWS:
         built.units.switches.add_counts()
         tree = Tree(built.programme.reduced(), aim.ceiling, aim.gap, options)

@@ -110,20 +110,20 @@ class Search:
         self._raise(self._priced.bound)
         if goal == LEAST_COST and self.bound > formulation.dearest():
             return False
+        if primal and not self._is_over():
+            self._held.improve(root.rounded_up(primal, self._best.schedule), goal, self._options)
         count, choices = 2 * len(formulation.horizon), (rules.must_be_on != rules.may_be_on).sum()
-        tree, has_found = None, False
+        tree, ceiling = None, math.inf
         while primal and not self._is_over():
-            # The first schedule runs every unit. Taking it in would open most of the choices.
-            is_close = (self._best.schedule.is_on != (primal.on_share > 0.5)).sum() <= count
-            ceiling = self._value if has_found or is_close else math.inf
+            # The first leaves the incumbent out, which may differ from `primal` in most choices.
             best = self._best.schedule if ceiling < math.inf else None
             near = neighbourhood(rules, self._mesh, vertices, (self._priced, primal), best, count)
             target = self.bound + 0.98 * self._gap * abs(self.bound)
             aim = Aim(ceiling, max(self._gap / 5, 1e-5), target, is_brief=True)
             built, solved = self._solve(*near, aim, self._options.share(0.7))
             limits = len(formulation.coupling.limits)
-            has_found |= solved.values is not None
             self._dispatch(built, solved)
+            ceiling = self._value
             # One that only just misses the gap may well be the best, and need a better bound.
             is_near = self._value - self.bound < _NEAR * self._gap * abs(self.bound)
             if is_near and choices <= _MOST_CHOICES_TO_BRANCH:
