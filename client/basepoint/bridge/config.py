@@ -1,4 +1,4 @@
-"""The bridge's configuration file. A slip here is refused before anything is connected."""
+"""The bridge's configuration file. A mistake here is refused before anything is connected."""
 
 from pathlib import Path
 

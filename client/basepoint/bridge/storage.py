@@ -24,7 +24,7 @@ def drain_mw(storage: Storage, output_mw: float) -> float:
 class Level:
     def __init__(self, config: Config) -> None:
         self._config = config
-        self.mwh: float | None = None  # Believed, or counted on from the last that was.
+        self.mwh: float | None = None  # Accepted, or counted on from the last that was.
         self.doubt = ""  # Completes "Its level ...".
         self.is_lost = False  # No reading has been accepted for too long to go on counting.
         self._read_mwh: float | None = None  # The last that was accepted.

@@ -41,7 +41,7 @@ def connection_parameters(url: str, for_writing: bool) -> dict[str, Any]:
 
 
 def _may_hold_a_password(name: str, value: str) -> bool:
-    """Errors quote every other part, and a slip in the URL spills the password into one."""
+    """Errors quote every other part, and a typo in the URL spills the password into one."""
     if name in _NEVER_QUOTED:
         return False
     if name == "port":

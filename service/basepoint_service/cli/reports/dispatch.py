@@ -145,7 +145,7 @@ def print_dispatch(
         Column("Setpoint\nMW", ",.3f"),
         Column("Next\nMW", ",.3f"),
         Column("Start\nMW", ",.1f"),
-        Column("Reach\nMW", "s"),
+        Column("Range\nMW", "s"),
         Column("Stored at\nend, MWh", ",.2f"),
         Column("Curtailed\nMW", ",.1f"),
         Column("Cost\nper h" if has_cost else "Heat\nGJ/h", ",.2f"),

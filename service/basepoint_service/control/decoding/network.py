@@ -170,7 +170,7 @@ def _contingencies(
 
 
 def _check_islands(network: Network) -> None:
-    """A load that an outage cuts off is a shortfall. One that nothing could reach is a slip."""
+    """A load that an outage cuts off is a shortfall. One that nothing could reach is refused."""
     from basepoint_service.model.network.topology import first_buses, topology_of
 
     try:
