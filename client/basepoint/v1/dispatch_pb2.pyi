@@ -71,7 +71,7 @@ class DispatchRequest(_message.Message):
     """Required."""
     spinning_reserve_mw: _builtins.float
     """Each dispatchable unit offers the lesser of ten minutes of upward ramp and the distance to the
-    highest output that its limits, derate and licence allow.
+    highest output that its limits, derate and emission limits allow.
     """
     dry_run: _builtins.bool
     request_id: _builtins.str
@@ -165,7 +165,7 @@ class Steady(_message.Message):
 
     @_builtins.property
     def payback(self) -> _duration_pb2.Duration:
-        """A unit changes its operating region only if the saving repays the way there within this time.
+        """A unit changes its operating region only if the saving repays the move within this time.
         30 minutes if unset.
         """
 

@@ -575,7 +575,7 @@ class Emission(_message.Message):
     LIMIT_FIELD_NUMBER: _builtins.int
     pollutant: _builtins.str
     limit: _builtins.float
-    """This unit's licence limit."""
+    """This unit's own emission limit, as in its licence."""
     @_builtins.property
     def curve(self) -> Global___Curve: ...
     def __init__(

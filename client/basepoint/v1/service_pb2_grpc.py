@@ -127,7 +127,7 @@ class DispatchServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def ParetoFront(self, request, context):
-        """The trade-off between cost and one pollutant within the units' present reach. Stores nothing.
+        """The trade-off between cost and one pollutant within the units' ramps. Stores nothing.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -39,7 +39,7 @@ class DispatchServiceStub:
     Dispatch: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.DispatchRequest, _dispatch_pb2.DispatchResponse]
     """Shares a demand among a plant's units, and remembers the result as the next ramp's origin."""
     ParetoFront: _grpc.UnaryUnaryMultiCallable[_front_pb2.ParetoFrontRequest, _front_pb2.ParetoFrontResponse]
-    """The trade-off between cost and one pollutant within the units' present reach. Stores nothing."""
+    """The trade-off between cost and one pollutant within the units' ramps. Stores nothing."""
     Schedule: _grpc.UnaryUnaryMultiCallable[_schedule_pb2.ScheduleRequest, _schedule_pb2.ScheduleResponse]
     """Plans several ramp-coupled periods ahead. Stores nothing."""
     PutPlant: _grpc.UnaryUnaryMultiCallable[_registry_pb2.PutPlantRequest, _registry_pb2.PutPlantResponse]
@@ -71,7 +71,7 @@ class DispatchServiceAsyncStub(DispatchServiceStub):
     Dispatch: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.DispatchRequest, _dispatch_pb2.DispatchResponse]  # type: ignore[assignment]
     """Shares a demand among a plant's units, and remembers the result as the next ramp's origin."""
     ParetoFront: _aio.UnaryUnaryMultiCallable[_front_pb2.ParetoFrontRequest, _front_pb2.ParetoFrontResponse]  # type: ignore[assignment]
-    """The trade-off between cost and one pollutant within the units' present reach. Stores nothing."""
+    """The trade-off between cost and one pollutant within the units' ramps. Stores nothing."""
     Schedule: _aio.UnaryUnaryMultiCallable[_schedule_pb2.ScheduleRequest, _schedule_pb2.ScheduleResponse]  # type: ignore[assignment]
     """Plans several ramp-coupled periods ahead. Stores nothing."""
     PutPlant: _aio.UnaryUnaryMultiCallable[_registry_pb2.PutPlantRequest, _registry_pb2.PutPlantResponse]  # type: ignore[assignment]
@@ -112,7 +112,7 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _front_pb2.ParetoFrontRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_front_pb2.ParetoFrontResponse, _abc.Awaitable[_front_pb2.ParetoFrontResponse]]:
-        """The trade-off between cost and one pollutant within the units' present reach. Stores nothing."""
+        """The trade-off between cost and one pollutant within the units' ramps. Stores nothing."""
 
     @_abc_1.abstractmethod
     def Schedule(

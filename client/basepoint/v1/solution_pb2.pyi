@@ -77,6 +77,7 @@ class _HoldEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Hold.ValueType],
     HOLD_LIMIT: _Hold.ValueType  # 2
     """Its minimum, its maximum or a derate."""
     HOLD_LICENCE: _Hold.ValueType  # 3
+    """Its own emission limit."""
     HOLD_ZONE_EDGE: _Hold.ValueType  # 4
     HOLD_VALVE_POINT: _Hold.ValueType  # 5
     HOLD_MODE: _Hold.ValueType  # 6
@@ -100,6 +101,7 @@ HOLD_RAMP: Hold.ValueType  # 1
 HOLD_LIMIT: Hold.ValueType  # 2
 """Its minimum, its maximum or a derate."""
 HOLD_LICENCE: Hold.ValueType  # 3
+"""Its own emission limit."""
 HOLD_ZONE_EDGE: Hold.ValueType  # 4
 HOLD_VALVE_POINT: Hold.ValueType  # 5
 HOLD_MODE: Hold.ValueType  # 6
@@ -190,7 +192,7 @@ class Solution(_message.Message):
     UNSECURED_CONTINGENCIES_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     objective: _builtins.float
-    """What was minimised: cost per hour, or heat in GJ/h."""
+    """What was minimised: cost per hour, heat in GJ/h, or an emission."""
     lower_bound: _builtins.float
     """Proven: no dispatch that meets the constraints is below it."""
     cost_per_hour: _builtins.float
@@ -207,7 +209,7 @@ class Solution(_message.Message):
     fallback_from: _builtins.str
     """The solver that was asked for, if it found nothing feasible."""
     message: _builtins.str
-    """In words, whatever the status leaves unsaid."""
+    """Remarks on this dispatch, for a person to read."""
     reserve_mw: _builtins.float
     """Spinning reserve on offer."""
     reserve_price: _builtins.float
@@ -391,7 +393,7 @@ class Setpoint(_message.Message):
     """Where the ramp began. Unset if that was unknown."""
     start_source: Global___StartSource.ValueType
     reach_min_mw: _builtins.float
-    """The lowest and highest outputs open to it in this call."""
+    """The ends of its ramp-limited dispatch range in this call."""
     reach_max_mw: _builtins.float
     fuel: _builtins.str
     cost_per_hour: _builtins.float
