@@ -26,11 +26,13 @@ def scheduled(request):
     return call.schedule(request, Call(decode_plant(request.plant), PlantState(), 0))
 
 
-@pytest.mark.parametrize("method", ["column generation", "HiGHS"])
+@pytest.mark.parametrize("method", ["column generation", "a rounded start", "HiGHS"])
 @pytest.mark.parametrize("seeds", [range(6), pytest.param(range(14, 46), marks=pytest.mark.long)])
 def test_each_method_agrees_with_scip(monkeypatch, method, seeds):
     if method == "HiGHS":
         monkeypatch.setattr(integers, "_MOST_TREE_ROWS", 0)
+    elif method == "a rounded start":
+        monkeypatch.setattr(search, "_FEW_CHOICES", -1)
     else:
         monkeypatch.setattr(search, "_MANY_BLOCKS", 0)
         monkeypatch.setattr(search, "_NEAR", 1e9)
@@ -61,9 +63,10 @@ def fleet_day(units):
     return ScheduleRequest(plant=hourly(*fleet), demands_mw=demands_mw, commit=True)
 
 
-def test_rounding_gives_a_good_schedule_where_no_programme_can_be_attempted(monkeypatch):
+@pytest.mark.parametrize("units", [15, 30])
+def test_rounding_gives_a_good_schedule_where_no_programme_can_be_attempted(monkeypatch, units):
     monkeypatch.setattr(integers, "_MOST_ENTRIES", 0)
-    request = fleet_day(30)
+    request = fleet_day(units)
     request.solver.time_limit.seconds = 100
     reply = scheduled(request)
     audit_reply(Day(request), reply)

@@ -1,6 +1,7 @@
 """Solves one mixed-integer programme: a small one by our own tree, and what is left on HiGHS."""
 
 import math
+from enum import Enum
 from typing import NamedTuple
 
 from basepoint_service.model.arrays import Floats, Ints
@@ -9,10 +10,17 @@ from basepoint_service.solvers.schedule.components.programme import Solved
 from basepoint_service.solvers.schedule.mixed_integer.formulation import Built
 from basepoint_service.solvers.schedule.mixed_integer.tree import Tree
 
-_MOST_TREE_ROWS, _MOST_TREE_PROGRAMMES = 3_000, 1_500
-_BRIEF_NODES, _BRIEF_PROGRAMMES = 50, 200
+_MOST_TREE_ROWS = 3_000
 _MOST_ENTRIES = 1_000_000
 """A larger matrix is not attempted. HiGHS's search can take 1.5 kB for each entry."""
+
+
+class Effort(Enum):
+    """The most linear programmes in our own tree, and then the most nodes on HiGHS."""
+
+    GLANCE = 60, 0
+    BRIEF = 200, 50
+    FULL = 1_500, 2**31 - 1
 
 
 class Aim(NamedTuple):
@@ -21,7 +29,7 @@ class Aim(NamedTuple):
     ceiling: float
     gap: float
     target: float = -math.inf
-    is_brief: bool = False
+    effort: Effort = Effort.FULL
 
 
 def solve_integers(
@@ -33,20 +41,20 @@ def solve_integers(
         return whole.solve(options)
     if whole.matrix.nnz > _MOST_ENTRIES:
         return first
+    programmes, nodes = aim.effort.value
     if whole.matrix.shape[0] <= _MOST_TREE_ROWS:
         built.units.switches.add_counts()
         tree = Tree(built.programme.reduced(), aim.ceiling, aim.gap, options)
-        first = tree.search(
-            _BRIEF_PROGRAMMES if aim.is_brief else _MOST_TREE_PROGRAMMES, aim.target
-        )
+        first = tree.search(programmes, aim.target)
         if tree.is_finished or first.objective <= aim.target or options.is_out_of_time():
             return first
         if first.values is not None:
             columns = whole.integer_columns()
             start = columns, first.values[columns].round()
-    settings = {"mip_max_nodes": _BRIEF_NODES} if aim.is_brief else {}
+    if not nodes:
+        return first
     second = whole.solve(
-        options, start, mip_rel_gap=aim.gap, objective_target=aim.target, **settings
+        options, start, mip_rel_gap=aim.gap, objective_target=aim.target, mip_max_nodes=nodes
     )
     if start and second.bound == math.inf:
         return first

@@ -1,8 +1,8 @@
 """Minimises one goal, by mixed-integer programmes on piecewise-linear underestimators.
 
 Each programme's bound is a bound on the goal. Its commitment is then dispatched on the true curves,
-and the pieces are cut finer where they misled it. A large horizon is first decomposed, which gives
-a bound and a schedule long before the whole programme could.
+and the pieces are cut finer where they misled it. A horizon with many choices is first decomposed,
+which gives a bound and a schedule long before the whole programme could.
 """
 
 import math
@@ -19,7 +19,7 @@ from basepoint_service.solvers.schedule.mixed_integer.decomposition import Decom
 from basepoint_service.solvers.schedule.mixed_integer.formulation import LEAST_COST, Built
 from basepoint_service.solvers.schedule.mixed_integer.held import HeldCommitment
 from basepoint_service.solvers.schedule.mixed_integer.incumbent import Incumbent
-from basepoint_service.solvers.schedule.mixed_integer.integers import Aim, solve_integers
+from basepoint_service.solvers.schedule.mixed_integer.integers import Aim, Effort, solve_integers
 from basepoint_service.solvers.schedule.mixed_integer.neighbourhood import neighbourhood
 from basepoint_service.solvers.schedule.mixed_integer.redispatch import redispatch
 from basepoint_service.solvers.schedule.mixed_integer.refinement import (
@@ -31,7 +31,7 @@ from basepoint_service.solvers.schedule.mixed_integer.refinement import (
 from basepoint_service.solvers.schedule.model import ROW_TOLERANCE
 from basepoint_service.solvers.schedule.terms import OBJECTIVE
 
-_MANY_CHOICES, _MANY_BLOCKS = 400, 3_000
+_FEW_CHOICES, _MANY_CHOICES, _MANY_BLOCKS = 40, 400, 3_000
 _NEAR, _MOST_CHOICES_TO_BRANCH, _BRANCHINGS = 2.0, 5_000, 40
 _MOST_CELLS = 1_000_000
 """A programme with more is not attempted."""
@@ -84,8 +84,10 @@ class Search:
             formulation.losses.cut_at(self._best.schedule.mw)
         choices = (rules.must_be_on != rules.may_be_on).sum()
         is_large = choices > _MANY_CHOICES or formulation.blocks.size > _MANY_BLOCKS
-        if is_large and not self._decompose() and patience < 1:
-            return
+        if is_large or choices > _FEW_CHOICES:
+            is_possible = self._decompose(is_large)
+            if not is_possible and patience < 1:
+                return
         gap = _OF_THE_GAP * self._gap
         gap = gap if self._held.is_piecewise_linear else max(gap, _ROUGH_GAP)
         while gap and not self._is_over() and len(self._mesh.block) <= _MOST_CELLS:
@@ -100,8 +102,11 @@ class Search:
         if bound <= (value := self._value) + _CONTRADICTION * (abs(value) + 100):
             self.bound = max(self.bound, bound)
 
-    def _decompose(self) -> bool:
-        """Search ever larger neighbourhoods. False if the limits cannot all be kept."""
+    def _decompose(self, is_large: bool) -> bool:
+        """False if the limits cannot all be kept.
+
+        A large horizon has ever larger neighbourhoods searched. Any other has one, for a start.
+        """
         formulation, goal, rules = self._formulation, self._goal, self._formulation.rules
         vertices = self._mesh.whole_pieces().vertices(formulation.figures, is_under=True).pruned()
         root, gap = Decomposition(formulation, vertices, goal), min(max(self._gap / 10, 2e-6), 1e-4)
@@ -113,16 +118,18 @@ class Search:
         if primal and not self._is_over():
             self._held.improve(root.rounded_up(primal, self._best.schedule), goal, self._options)
         count, choices = 2 * len(formulation.horizon), (rules.must_be_on != rules.may_be_on).sum()
-        tree, ceiling = None, math.inf
+        tree, ceiling, effort = None, math.inf, Effort.BRIEF if is_large else Effort.GLANCE
         while primal and not self._is_over():
             # The first leaves the incumbent out, which may differ from `primal` in most choices.
             best = self._best.schedule if ceiling < math.inf else None
             near = neighbourhood(rules, self._mesh, vertices, (self._priced, primal), best, count)
             target = self.bound + 0.98 * self._gap * abs(self.bound)
-            aim = Aim(ceiling, max(self._gap / 5, 1e-5), target, is_brief=True)
+            aim = Aim(ceiling, max(self._gap / 5, 1e-5), target, effort)
             built, solved = self._solve(*near, aim, self._options.share(0.7))
             limits = len(formulation.coupling.limits)
             self._dispatch(built, solved)
+            if not is_large:
+                break
             ceiling = self._value
             # One that only just misses the gap may well be the best, and need a better bound.
             is_near = self._value - self.bound < _NEAR * self._gap * abs(self.bound)
