@@ -32,7 +32,7 @@ spec:
             matchLabels: {app.kubernetes.io/name: basepoint}
       containers:
         - name: basepoint
-          image: registry.example.org/basepoint:1.0.0 # Where you pushed yours.
+          image: registry.example.org/basepoint:1.1.0 # Where you pushed yours.
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: https, containerPort: 8080}
