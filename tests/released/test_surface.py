@@ -35,7 +35,7 @@ def test_nothing_that_was_released_is_gone_or_changed(server):
         ("basepoint serve > --plant", {"repeats": False}, True),
         ("basepoint serve > --listen", {"choices": ["here"]}, True),
         ("basepoint serve > --log-level", {"choices": ["info"]}, True),
-        ("basepoint dispatch > --demand", {"required": False, "default": "0"}, False),
+        ("basepoint schedule > --demands", {"required": False, "default": "0"}, False),
         ("basepoint serve > --added", {"required": False}, False),
         ("basepoint serve > --added", {"required": True}, True),
         ("basepoint added > --added", {"required": True}, False),
