@@ -83,7 +83,9 @@ def test_a_new_access_file_applies_to_open_connections_and_watches(guarded):
 @pytest.mark.long
 def test_an_expired_certificate_shows_and_is_renewed_without_a_restart(guarded):
     def renew(days):
-        issue(guarded.authority, guarded.folder, "127.0.0.1", not_after=(end := in_days(days)))
+        """The log can lag the metric, and a later test would take that line for its own."""
+        end, arguments = in_days(days), (guarded.authority, guarded.folder, "127.0.0.1")
+        reload(guarded, "tls", lambda: issue(*arguments, not_after=end))
         wait_for_metric(guarded, EXPIRY, end.timestamp(), certificate="server")
 
     with guarded.client(tls=guarded.tls, token=token("kept"), retry_s=0) as connected:
