@@ -287,3 +287,7 @@ class Problem:
             for each, own in zip(self.ranges, dispatch_ranges, strict=True)
         ]
         return replace(self, ranges=tuple(ranges))
+
+    def pinned_at(self, outputs_mw: Sequence[float]) -> "Problem":
+        """With each unit held at its output."""
+        return self.within([_pinned(mw) for mw in outputs_mw])

@@ -39,11 +39,11 @@ def look_ahead_steadily(
     Then the setpoints move only as far as they must for the best plan to go on from them.
     """
     best, free, least = _plan(problem, outputs_mw, later, options.share(0.5))
-    pinned = problem.within([((mw, mw),) for mw in outputs_mw])
+    pinned = problem.pinned_at(outputs_mw)
     _, message, shortfall = _plan(pinned, outputs_mw, later, options.share(0.5))
     if shortfall > least + TOLERANCE_MW:
         outputs_mw = _nearest_before(problem, outputs_mw, best, options.share(0.3))
-        pinned = problem.within([((mw, mw),) for mw in outputs_mw])
+        pinned = problem.pinned_at(outputs_mw)
         _, message, _ = _plan(pinned, outputs_mw, later, options)
     without_proof(message)
     if free.HasField("lower_bound") and message.status != solution_pb2.STATUS_RELAXED:

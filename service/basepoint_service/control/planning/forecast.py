@@ -85,7 +85,7 @@ def _planned(solved: Solved, later: Sequence[Problem], options: Options) -> tupl
     formulation, alone, course = solved
     problem = formulation.problem
     if course or (formulation.crossings and formulation.steady):
-        pinned = problem.within([((mw, mw),) for mw in alone.outputs_mw])
+        pinned = problem.pinned_at(alone.outputs_mw)
         outputs_mw, horizon = look_ahead(pinned, alone.outputs_mw, later, options)
         without_proof(horizon)
     else:
