@@ -15,7 +15,7 @@ from basepoint.v1.dispatch_pb2 import DispatchRequest
 from basepoint.v1.plant_pb2 import Curve, Fuel, Losses, Plant, Unit
 from basepoint.v1.registry_pb2 import PutPlantRequest
 from basepoint.v1.schedule_pb2 import ScheduleRequest
-from basepoint_service.server.envelopes import encode_field
+from basepoint_service.control.wire import encode_field
 from tests.server.helpers import coal4, new_plant, peak_mib
 from tests.support.server import Server
 

@@ -11,7 +11,7 @@ import basepoint
 from basepoint.v1.dispatch_pb2 import DispatchRequest
 from basepoint.v1.history_pb2 import ListPlantChangesRequest
 from basepoint.v1.registry_pb2 import GetPlantRequest
-from basepoint_service.server.envelopes import encode_field
+from basepoint_service.control.wire import encode_field
 from basepoint_service.store.database import MOST_READERS
 from tests.server import faults
 from tests.server.helpers import assert_unbroken_chain, at, new_plant, outputs, starts, stub

@@ -1,4 +1,4 @@
-"""Fills a repeated field from columns, by writing protobuf's bytes for all its rows at once.
+"""Writes protobuf's bytes: a serialized message as a field, or a repeated field from columns.
 
 Adding thousands of messages one by one takes several times as long as solving for them.
 """
@@ -109,6 +109,11 @@ def _entry(number: int, key: str) -> bytes:
 def _sizes(sizes: Ints) -> Ints:
     """As varints of three bytes, which a reader takes even where one would do."""
     return np.column_stack([sizes & 127 | 128, sizes >> 7 & 127 | 128, sizes >> 14])
+
+
+def encode_field(number: int, message: bytes) -> bytes:
+    """A serialized message, as that field of another."""
+    return _tag(number, _SIZED) + _varint(len(message)) + message
 
 
 def _tag(number: int, kind: int) -> bytes:

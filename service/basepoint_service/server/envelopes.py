@@ -24,7 +24,6 @@ _Field = descriptor_pb2.FieldDescriptorProto
 _POOL = descriptor_pool.DescriptorPool()
 _POOL.AddSerializedFile(duration_pb2.DESCRIPTOR.serialized_pb)
 _FILES = [duration_pb2.DESCRIPTOR.name]
-_LENGTH_DELIMITED = 2
 
 
 def _reader(original: Any, *kept: str) -> Callable[[bytes], Envelope]:
@@ -73,14 +72,3 @@ SOLVER_FIELDS = {
 def is_to_be_stored(dispatch_request: bytes) -> bool:
     envelope = read_dispatch(dispatch_request)
     return envelope.WhichOneof("target") == "plant_id" and not envelope.dry_run
-
-
-def encode_field(number: int, message: bytes) -> bytes:
-    """A serialized message, as that field of another."""
-    start = bytearray()
-    for value in (number << 3 | _LENGTH_DELIMITED, len(message)):
-        while value > 0x7F:
-            start.append(value & 0x7F | 0x80)
-            value >>= 7
-        start.append(value)
-    return bytes(start) + message

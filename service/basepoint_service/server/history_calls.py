@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from basepoint.v1 import history_pb2 as messages
 from basepoint_service.control.refusal import Code, Refusal
-from basepoint_service.server.envelopes import encode_field
+from basepoint_service.control.wire import encode_field
 from basepoint_service.server.rpc import Rpc
 from basepoint_service.server.stored_plants import StoredPlants, existing
 from basepoint_service.server.watchers import Feed, Watchers

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from basepoint.v1 import registry_pb2 as messages
 from basepoint.v1.plant_pb2 import Plant
 from basepoint_service.control.formulation.state import carry_over
+from basepoint_service.control.wire import encode_field
 from basepoint_service.server import envelopes
-from basepoint_service.server.envelopes import encode_field
 from basepoint_service.server.jobs import Job
 from basepoint_service.server.lanes import Urgency
 from basepoint_service.server.plant_metrics import PlantMetrics

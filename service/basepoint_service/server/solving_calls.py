@@ -5,9 +5,10 @@ import time
 from basepoint.v1.dispatch_pb2 import DispatchRequest
 from basepoint.v1.history_pb2 import ReplayDispatchRequest, ReplayDispatchResponse
 from basepoint_service.control.refusal import Code, Refusal
+from basepoint_service.control.wire import encode_field
 from basepoint_service.server import envelopes
 from basepoint_service.server.access import Role
-from basepoint_service.server.envelopes import Envelope, encode_field
+from basepoint_service.server.envelopes import Envelope
 from basepoint_service.server.history_calls import encode_record
 from basepoint_service.server.jobs import Job, Task
 from basepoint_service.server.known_heads import KnownHeads
